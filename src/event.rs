@@ -1,0 +1,62 @@
+//! What a decoder hands to the panes. Events borrow their text from the record.
+
+use crate::time::Millis;
+
+/// The key of events that name no site or market.
+pub const DEFAULT_KEY: &str = "default";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event<'a> {
+    Request(Request<'a>),
+    Tick(Tick<'a>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Request<'a> {
+    pub at: Millis,
+    /// The site.
+    pub key: &'a str,
+    /// The client as an alert would name it: an address, a prefix or a host name.
+    pub client: &'a str,
+    pub method: &'a str,
+    /// The path with its query. Empty when the client sent no request line.
+    pub target: &'a str,
+    /// Empty when unknown.
+    pub agent: &'a str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tick<'a> {
+    pub at: Millis,
+    /// Nanoseconds past `at`, which order the trades of one millisecond.
+    pub nanos: u32,
+    /// The market.
+    pub key: &'a str,
+    pub symbol: &'a str,
+    /// Finite and above zero.
+    pub price: f64,
+}
+
+impl<'a> Event<'a> {
+    pub fn at(&self) -> Millis {
+        match self {
+            Self::Request(request) => request.at,
+            Self::Tick(tick) => tick.at,
+        }
+    }
+
+    pub fn key(&self) -> &'a str {
+        match self {
+            Self::Request(request) => request.key,
+            Self::Tick(tick) => tick.key,
+        }
+    }
+
+    /// The client or the symbol.
+    pub fn member(&self) -> &'a str {
+        match self {
+            Self::Request(request) => request.client,
+            Self::Tick(tick) => tick.symbol,
+        }
+    }
+}

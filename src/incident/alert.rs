@@ -1,0 +1,194 @@
+//! The alert record. Its fields are a promise to subscribers, and their comments become its schema.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::config::{Method, Profile};
+use crate::time::{self, Millis};
+
+pub const SCHEMA_VERSION: u32 = 1;
+
+/// One change to an incident: a group of addresses or symbols that have begun to act as one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Alert {
+    pub schema_version: u32,
+    /// Unique to this record, and the same whenever the same events are read with the same settings.
+    pub id: String,
+    /// Shared by all records of one incident.
+    pub incident_id: String,
+    pub state: State,
+    pub profile: Profile,
+    /// The site or market.
+    pub key: String,
+    /// The window that showed the group. In a `closed` record, the whole incident.
+    pub window: Window,
+    /// What happened, in one sentence.
+    pub summary: String,
+    /// The group's principal score: 1 when its members are perfectly correlated.
+    #[schemars(range(min = 0, max = 1))]
+    pub score: f64,
+    /// The group's share of the window's summed p-norms.
+    #[schemars(range(min = 0, max = 1))]
+    pub strength: f64,
+    /// The number of members in all parts together.
+    pub member_count: usize,
+    /// Everyone the incident has named so far, or this part's share of them.
+    pub members: Vec<Member>,
+    pub evidence: Evidence,
+    /// Counts from 1. Parts differ only in `id`, `part` and `members`.
+    #[schemars(range(min = 1))]
+    pub part: usize,
+    #[schemars(range(min = 1))]
+    pub parts: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Opened,
+    Updated,
+    Closed,
+}
+
+/// A stretch of event time, without its end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Window {
+    #[schemars(extend("format" = "date-time"))]
+    pub start: String,
+    #[schemars(extend("format" = "date-time"))]
+    pub end: String,
+}
+
+impl From<std::ops::Range<Millis>> for Window {
+    fn from(range: std::ops::Range<Millis>) -> Self {
+        Self { start: time::rfc3339(range.start), end: time::rfc3339(range.end) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Member {
+    /// The address or symbol.
+    pub id: String,
+    pub role: Role,
+    /// With the group's common pattern. Negative for a symbol that moves against it.
+    #[schemars(range(min = -1, max = 1))]
+    pub correlation: f64,
+}
+
+/// `core` when both rPS and gPS named the member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    Core,
+    Suspicious,
+}
+
+/// What a person needs to judge the alert. It describes the window that showed most of the group.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Evidence {
+    pub method: Method,
+    /// The window described.
+    pub window: Window,
+    pub scores: Scores,
+    /// The present against the usual. Null for the paper's methods, which keep no history.
+    pub history: Option<Comparison>,
+    /// Null for the market.
+    pub web: Option<WebEvidence>,
+    /// Null for the web.
+    pub market: Option<MarketEvidence>,
+    /// Correlations among some members and some ordinary columns of the same window.
+    pub sample: Option<CorrelationSample>,
+}
+
+/// Principal scores, null for a method that did not run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Scores {
+    pub dps: Option<f64>,
+    pub rps: Option<f64>,
+    pub gps: Option<f64>,
+}
+
+/// Counts of like clients on the web; mean correlations among the members on the market.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Comparison {
+    pub present: f64,
+    /// Null when there was no history at all.
+    pub usual: Option<f64>,
+    /// How many earlier windows (web) or bars (market) `usual` rests on.
+    pub length: usize,
+    /// History was short, so stronger evidence was asked for.
+    pub short: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct WebEvidence {
+    /// The members' requests in the window.
+    pub requests: u64,
+    /// Method and path, by share of the requests. A `*` stands for a part that varies.
+    pub paths: Vec<Share>,
+    /// By share of the requests.
+    pub user_agents: Vec<Share>,
+    /// IPv4 /24 and IPv6 /48, by share of the members.
+    pub subnets: Vec<Share>,
+    /// Page requests over the window.
+    pub timeline: Vec<RequestCount>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Share {
+    /// Chosen by the clients: escape it before showing it.
+    pub value: String,
+    #[schemars(range(min = 0, max = 1))]
+    pub share: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RequestCount {
+    #[schemars(extend("format" = "date-time"))]
+    pub start: String,
+    pub members: u64,
+    pub others: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct MarketEvidence {
+    /// The start of each bar of the window, or of its last 250.
+    pub bars: Vec<String>,
+    /// The members' mean return in each of those bars, each member taken with its sign.
+    pub common_returns: Vec<f64>,
+    /// How many members move against the common returns. Their `correlation` is negative.
+    pub inverse_members: usize,
+    /// The returns of a few members.
+    pub examples: Vec<Series>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Series {
+    pub id: String,
+    pub returns: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct CorrelationSample {
+    /// How many of the first rows and columns are members. The rest are ordinary.
+    pub members: usize,
+    /// A square matrix of correlations in hundredths.
+    pub percent: Vec<Vec<i8>>,
+}
+
+/// What the methods saw in one window of one key.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Score {
+    pub key: String,
+    pub window: Window,
+    /// The clients or symbols compared.
+    pub columns: usize,
+    /// The principal score of the whole window.
+    pub dps: Option<f64>,
+    /// The principal score of a sample of the whole window.
+    pub rps: Option<f64>,
+    /// The highest principal score among gPS's sets; 0 when it found none.
+    pub gps: Option<f64>,
+    /// The correlated groups found, whether or not they were news.
+    pub groups: usize,
+}
