@@ -27,8 +27,7 @@ pub fn next(moment: Millis, length: Millis) -> Millis {
 
 /// RFC 3339 in UTC.
 pub fn rfc3339(moment: Millis) -> String {
-    jiff::Timestamp::from_millisecond(moment)
-        .map_or_else(|_| moment.to_string(), |timestamp| timestamp.to_string())
+    jiff::Timestamp::from_millisecond(moment).map_or_else(|_| moment.to_string(), |timestamp| timestamp.to_string())
 }
 
 /// A length of time as users write it: `250ms`, `90s`, `15m`, `1h30m`, `1d`.
@@ -49,9 +48,7 @@ impl FromStr for Span {
             return Ok(Self(0));
         }
         let span: jiff::Span = text.parse().map_err(|_| SpanError)?;
-        let duration = span
-            .to_duration(jiff::SpanRelativeTo::days_are_24_hours())
-            .map_err(|_| SpanError)?;
+        let duration = span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).map_err(|_| SpanError)?;
         match Millis::try_from(duration.as_millis()) {
             Ok(millis @ 0..=LONGEST_SPAN) => Ok(Self(millis)),
             _ => Err(SpanError),

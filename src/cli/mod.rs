@@ -1,0 +1,47 @@
+//! The commands. Only this module prints and picks exit codes.
+
+mod layers;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::text::printable;
+
+/// Finds the addresses or symbols in a stream that have begun to act as one.
+#[derive(Parser)]
+#[command(name = "cad", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// Runs `cad` with the arguments of this process.
+pub fn main() -> ExitCode {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let message = format!("error: {error:#}");
+            for line in message.lines() {
+                eprintln!("{}", printable(line));
+            }
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run() -> anyhow::Result<()> {
+    let matches = layers::parse(Cli::command(), std::env::args_os().collect())?;
+    match Cli::from_arg_matches(&matches)?.command {}
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error
+        .chain()
+        .filter_map(|cause| cause.downcast_ref::<std::io::Error>())
+        .any(|cause| cause.kind() == std::io::ErrorKind::BrokenPipe)
+}

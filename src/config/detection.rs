@@ -1,0 +1,316 @@
+//! The settings that decide which alerts a stream gives.
+
+use std::fmt;
+
+use clap::{Args, ValueEnum};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::time::{DAY, HOUR, MINUTE, Millis, SECOND, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Profile {
+    /// Clients that request the same pages
+    Web,
+    /// Symbols whose prices move alike
+    Market,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    /// rPS then gPS, judged by the stream's own history
+    Auto,
+    /// rPS then gPS, as published
+    Paper,
+    /// The principal score of the whole window
+    Dps,
+    /// The principal score of a sample drawn by magnitude
+    Rps,
+    /// A beta mixture fitted to the correlations
+    Gps,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Sign {
+    /// Moving together or opposite
+    Abs,
+    /// Moving together
+    Positive,
+    /// Moving opposite
+    Negative,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Sensitivity {
+    Low,
+    Normal,
+    High,
+}
+
+macro_rules! display_as_flag_value {
+    ($($setting:ty),*) => {$(
+        impl fmt::Display for $setting {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.to_possible_value().map_or(Ok(()), |value| f.pad(value.get_name()))
+            }
+        }
+    )*};
+}
+display_as_flag_value!(Profile, Method, Sign, Sensitivity);
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Detection")]
+pub struct DetectionArgs {
+    /// What the events are
+    #[arg(long)]
+    pub profile: Profile,
+    /// How groups are found and judged
+    #[arg(long, default_value = "auto")]
+    pub method: Method,
+    /// How unusual a group must be for `auto` to report it
+    #[arg(long, default_value = "normal")]
+    pub sensitivity: Sensitivity,
+    /// Web: one or more durations [default: 15m,1h,3h,12h; 1h for the paper's methods]. Market: a count of bars [default: 30]
+    #[arg(long, value_delimiter = ',', value_name = "LENGTH")]
+    pub window: Vec<String>,
+    /// How far a window slides. Web: a duration [default: a third of each window]. Market: a count of bars [default: a tenth of the window]
+    #[arg(long, value_name = "LENGTH")]
+    pub step: Option<String>,
+    /// The length of a market bar, from 1s to 1d [default: 1d]
+    #[arg(long, value_name = "DURATION")]
+    pub bar: Option<Span>,
+    /// Which correlations count [default: abs; positive for `auto` on the web]
+    #[arg(long)]
+    pub sign: Option<Sign>,
+    /// The correlation from which columns count as alike, between 0 and 1
+    #[arg(long, default_value_t = 0.7, value_name = "CORRELATION")]
+    pub threshold: f32,
+    /// Seeds the sampling
+    #[arg(long, default_value_t = 0, value_name = "NUMBER")]
+    pub seed: u64,
+    /// The most sites or markets held at once; past it, the quietest are dropped
+    #[arg(long, default_value_t = 10_000, value_name = "COUNT")]
+    pub max_keys: usize,
+    /// The most distinct URLs, and user agents, in a window
+    #[arg(long, default_value_t = 5_000_000, value_name = "COUNT")]
+    pub max_rows: usize,
+    /// The most clients or symbols in a window [default: 5000000 clients, 100000 symbols]
+    #[arg(long, value_name = "COUNT")]
+    pub max_columns: Option<usize>,
+}
+
+/// A sliding window, in milliseconds on the web and in bars on the market. `step` divides `size` on the web.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sliding {
+    pub size: i64,
+    pub step: i64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub keys: usize,
+    pub rows: usize,
+    pub columns: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Detection {
+    pub profile: Profile,
+    pub method: Method,
+    pub sensitivity: Sensitivity,
+    /// Shortest first, and never empty. The market has one.
+    pub windows: Vec<Sliding>,
+    /// The length of a pane: a bar, or the longest time that divides every step.
+    pub pane: Millis,
+    pub sign: Sign,
+    pub threshold: f32,
+    pub seed: u64,
+    pub limits: Limits,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("--{flag} {value}: {remedy}")]
+pub struct SettingError {
+    flag: &'static str,
+    value: String,
+    remedy: String,
+}
+
+fn refuse<T>(flag: &'static str, value: impl ToString, remedy: impl ToString) -> Result<T, SettingError> {
+    Err(SettingError { flag, value: value.to_string(), remedy: remedy.to_string() })
+}
+
+const MOST_PANES_IN_A_WINDOW: i64 = 10_000;
+
+impl DetectionArgs {
+    /// The arguments when only `--profile` is given.
+    pub fn new(profile: Profile) -> Self {
+        #[derive(clap::Parser)]
+        struct Defaults {
+            #[command(flatten)]
+            detection: DetectionArgs,
+        }
+        <Defaults as clap::Parser>::parse_from(["cad", "--profile", &profile.to_string()]).detection
+    }
+
+    pub fn check(&self) -> Result<Detection, SettingError> {
+        if !(self.threshold > 0.0 && self.threshold < 1.0) {
+            return refuse("threshold", self.threshold, "must lie between 0 and 1, such as 0.7");
+        }
+        let (windows, pane) = match self.profile {
+            Profile::Web => self.web_windows()?,
+            Profile::Market => self.market_windows()?,
+        };
+        let is_auto_web = (self.profile, self.method) == (Profile::Web, Method::Auto);
+        let sign = match self.sign {
+            Some(Sign::Negative) if is_auto_web => {
+                return refuse("sign", "negative", "`auto` looks for clients that act alike; add --method paper");
+            }
+            _ if is_auto_web => Sign::Positive,
+            sign => sign.unwrap_or(Sign::Abs),
+        };
+        Ok(Detection {
+            profile: self.profile,
+            method: self.method,
+            sensitivity: self.sensitivity,
+            windows,
+            pane,
+            sign,
+            threshold: self.threshold,
+            seed: self.seed,
+            limits: self.limits()?,
+        })
+    }
+
+    fn limits(&self) -> Result<Limits, SettingError> {
+        let columns = self.max_columns.unwrap_or(match self.profile {
+            Profile::Web => 5_000_000,
+            Profile::Market => 100_000,
+        });
+        for (flag, limit) in [("max-keys", self.max_keys), ("max-rows", self.max_rows), ("max-columns", columns)] {
+            if !(1..=1_000_000_000).contains(&limit) {
+                return refuse(flag, limit, "must be from 1 to 1000000000");
+            }
+        }
+        Ok(Limits { keys: self.max_keys, rows: self.max_rows, columns })
+    }
+
+    fn web_windows(&self) -> Result<(Vec<Sliding>, Millis), SettingError> {
+        if let Some(bar) = self.bar {
+            return refuse("bar", bar, "only --profile market has bars");
+        }
+        let duration = |flag, text: &String| match text.trim().parse() {
+            Ok(Span(length)) if (SECOND..=7 * DAY).contains(&length) && length % SECOND == 0 => Ok(length),
+            _ => refuse(flag, text, "the web takes whole seconds from 1s to 7d, such as 15m or 1h"),
+        };
+        let step = self.step.as_ref().map(|text| duration("step", text)).transpose()?;
+        let mut sizes = self.window.iter().map(|text| duration("window", text)).collect::<Result<Vec<_>, _>>()?;
+        if sizes.is_empty() {
+            sizes = match self.method {
+                Method::Auto => vec![15 * MINUTE, HOUR, 3 * HOUR, 12 * HOUR],
+                _ => vec![HOUR],
+            };
+            // A step alone chooses among the default sizes.
+            if let Some(step) = step.filter(|step| sizes.iter().any(|size| size % step == 0)) {
+                sizes.retain(|size| size % step == 0);
+            }
+        }
+        sizes.sort_unstable();
+        sizes.dedup();
+        let mut windows = Vec::new();
+        for size in sizes {
+            let whole_part = [3, 2].into_iter().find(|parts| size % (parts * SECOND) == 0);
+            let step = step.unwrap_or(size / whole_part.unwrap_or(1));
+            if size % step != 0 {
+                return refuse("step", Span(step), format!("must divide the window of {}", Span(size)));
+            }
+            windows.push(Sliding { size, step });
+        }
+        let pane = windows.iter().fold(0, |pane, window| greatest_common_divisor(pane, window.step));
+        match windows.last() {
+            Some(longest) if longest.size / pane > MOST_PANES_IN_A_WINDOW => refuse(
+                "window",
+                Span(longest.size),
+                format!("is over {MOST_PANES_IN_A_WINDOW} panes of {}; take a longer --step", Span(pane)),
+            ),
+            _ => Ok((windows, pane)),
+        }
+    }
+
+    fn market_windows(&self) -> Result<(Vec<Sliding>, Millis), SettingError> {
+        let count = |flag, text: &String, least: i64, most: i64| match text.trim().parse() {
+            Ok(bars) if (least..=most).contains(&bars) => Ok(bars),
+            _ => refuse(flag, text, format!("the market takes a count of bars from {least} to {most}")),
+        };
+        let size = match self.window.as_slice() {
+            [] => 30,
+            [text] => count("window", text, 5, 1_000)?,
+            several => return refuse("window", several.join(","), "the market takes one window"),
+        };
+        let step = match &self.step {
+            Some(text) => count("step", text, 1, size)?,
+            None => (size / 10).max(1),
+        };
+        let bar = self.bar.unwrap_or(Span(DAY));
+        if !(SECOND..=DAY).contains(&bar.0) {
+            return refuse("bar", bar, "must be from 1s to 1d");
+        }
+        Ok((vec![Sliding { size, step }], bar.0))
+    }
+}
+
+fn greatest_common_divisor(a: i64, b: i64) -> i64 {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}
+
+impl Detection {
+    /// The settings that stored panes and state depend on, by flag. The others may change at a restart.
+    pub fn state_fingerprint(&self) -> Vec<(&'static str, String)> {
+        let list = |length: fn(&Sliding) -> i64| {
+            let show = |window| match self.profile {
+                Profile::Web => Span(length(window)).to_string(),
+                Profile::Market => length(window).to_string(),
+            };
+            self.windows.iter().map(show).collect::<Vec<_>>().join(",")
+        };
+        let mut settings = vec![
+            ("profile", self.profile.to_string()),
+            ("method", self.method.to_string()),
+            ("window", list(|window| window.size)),
+            ("step", list(|window| window.step)),
+        ];
+        if self.profile == Profile::Market {
+            settings.push(("bar", Span(self.pane).to_string()));
+        }
+        settings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(profile: Profile, window: &[&str], step: Option<&str>) -> Result<Detection, String> {
+        let window = window.iter().map(|text| text.to_string()).collect();
+        let args = DetectionArgs { window, step: step.map(String::from), ..DetectionArgs::new(profile) };
+        args.check().map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn panes_divide_every_step() {
+        assert_eq!(check(Profile::Web, &[], None).unwrap().pane, 5 * MINUTE);
+        assert_eq!(check(Profile::Web, &["10s", "1m"], None).unwrap().pane, 5 * SECOND);
+        assert_eq!(check(Profile::Web, &[], Some("1h")).unwrap().windows.len(), 3);
+    }
+
+    #[test]
+    fn a_wrong_length_names_its_flag_and_the_remedy() {
+        let refusal = |profile, window, step| check(profile, window, step).unwrap_err();
+        assert_eq!(refusal(Profile::Web, &["1h"], Some("7m")), "--step 7m: must divide the window of 1h");
+        assert!(refusal(Profile::Web, &["30"], None).contains("such as 15m"));
+        assert!(refusal(Profile::Market, &["1h"], None).contains("count of bars"));
+        assert!(refusal(Profile::Web, &["7d"], Some("1s")).contains("longer --step"));
+    }
+}

@@ -1,0 +1,14 @@
+//! `cad` finds the addresses or symbols in a stream that have begun to act as one.
+//!
+//! Its interface is the command line and the records that it publishes; see the README.
+
+mod cli;
+mod config;
+mod engine;
+mod event;
+mod incident;
+mod text;
+mod time;
+mod window;
+
+pub use cli::main;

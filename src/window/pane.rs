@@ -1,0 +1,212 @@
+//! A pane: one key's events in one slice of event time. Partial panes merge in any order.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::names::Names;
+use super::prices::Prices;
+use super::requests::{ASSETS, Requests};
+use super::url;
+use crate::config::{Detection, Limits, Method};
+use crate::event::Event;
+use crate::text::prefix;
+use crate::time::{self, EVENT_TIMES, Millis};
+
+/// Longer targets and user agents are compared by their start.
+const TARGET_BYTES: usize = 512;
+const AGENT_BYTES: usize = 320;
+const METHOD_BYTES: usize = 16;
+
+const UNLIMITED: Limits = Limits { keys: usize::MAX, rows: usize::MAX, columns: usize::MAX };
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "UncheckedPane")]
+pub struct Pane {
+    pub key: String,
+    pub start: Millis,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Body {
+    Web(Box<Requests>),
+    Market(Box<Prices>),
+}
+
+#[derive(Deserialize)]
+struct UncheckedPane {
+    key: String,
+    start: Millis,
+    body: Body,
+}
+
+impl TryFrom<UncheckedPane> for Pane {
+    type Error = &'static str;
+
+    fn try_from(UncheckedPane { key, start, body }: UncheckedPane) -> Result<Self, Self::Error> {
+        let is_sound = match &body {
+            Body::Web(requests) => requests.is_sound(),
+            Body::Market(prices) => prices.is_sound(),
+        };
+        let in_time = (2 * EVENT_TIMES.start..EVENT_TIMES.end).contains(&start);
+        if is_sound && in_time { Ok(Self { key, start, body }) } else { Err("the pane is damaged") }
+    }
+}
+
+impl Pane {
+    pub fn events(&self) -> u64 {
+        match &self.body {
+            Body::Web(requests) => requests.events(),
+            Body::Market(prices) => prices.events(),
+        }
+    }
+
+    pub fn cells(&self) -> usize {
+        match &self.body {
+            Body::Web(requests) => requests.cells.len(),
+            Body::Market(prices) => prices.cells.len(),
+        }
+    }
+
+    pub fn fits(&self, limits: Limits) -> bool {
+        match &self.body {
+            Body::Web(requests) => requests.fits(limits),
+            Body::Market(prices) => prices.fits(limits),
+        }
+    }
+
+    /// Adds `other`'s cells after this pane's. Returns how many events did not fit the limits.
+    pub fn merge(&mut self, other: &Self, limits: Limits) -> u64 {
+        self.append(other, 0..other.cells(), limits)
+    }
+
+    fn append(&mut self, other: &Self, cells: Range<usize>, limits: Limits) -> u64 {
+        match (&mut self.body, &other.body) {
+            (Body::Web(requests), Body::Web(more)) => requests.append(more, cells, limits),
+            (Body::Market(prices), Body::Market(more)) => prices.append(more, cells, limits),
+            _ => other.events(),
+        }
+    }
+
+    /// A pane of the same key and time with only these cells.
+    pub fn excerpt(&self, cells: Range<usize>) -> Self {
+        let body = match self.body {
+            Body::Web(_) => Body::Web(Box::default()),
+            Body::Market(_) => Body::Market(Box::default()),
+        };
+        let mut excerpt = Self { key: self.key.clone(), start: self.start, body };
+        excerpt.append(self, cells, UNLIMITED);
+        excerpt
+    }
+
+    /// Joins the cells that merging has repeated.
+    pub fn compact(&mut self) {
+        match &mut self.body {
+            Body::Web(requests) => requests.compact(),
+            Body::Market(prices) => prices.compact(),
+        }
+    }
+
+    /// Partial panes that each take at most `max_bytes` when stored, given a few kB of room.
+    pub fn split(self, max_bytes: usize) -> Vec<Self> {
+        let body_bytes = match &self.body {
+            Body::Web(requests) => requests.stored_bytes(),
+            Body::Market(prices) => prices.stored_bytes(),
+        };
+        let (bytes, cells) = (body_bytes + self.key.len() + 64, self.cells());
+        if bytes <= max_bytes || cells <= 1 {
+            return vec![self];
+        }
+        let share = cells.div_ceil(bytes / max_bytes.max(1) + 1);
+        (0..cells)
+            .step_by(share)
+            .flat_map(|first| self.excerpt(first..cells.min(first + share)).split(max_bytes))
+            .collect()
+    }
+}
+
+/// Sorts events into partial panes.
+pub struct PaneBuilder {
+    pane_length: Millis,
+    /// The paper's methods take every URL as a row.
+    tells_assets_apart: bool,
+    keys: Names,
+    positions: foldhash::HashMap<(u32, Millis), usize>,
+    panes: Vec<Pane>,
+    latest: usize,
+    cells: usize,
+    target: String,
+}
+
+impl PaneBuilder {
+    pub fn new(detection: &Detection) -> Self {
+        Self {
+            pane_length: detection.pane,
+            tells_assets_apart: detection.method != Method::Auto,
+            keys: Names::default(),
+            positions: foldhash::HashMap::default(),
+            panes: Vec::new(),
+            latest: 0,
+            cells: 0,
+            target: String::new(),
+        }
+    }
+
+    pub fn add(&mut self, event: &Event<'_>) {
+        // An idle connection is logged with no request line, and is no row.
+        if matches!(event, Event::Request(request) if request.target.is_empty()) {
+            return;
+        }
+        let Some(position) = self.position(event) else { return };
+        let pane = &mut self.panes[position];
+        self.cells += 1;
+        match (event, &mut pane.body) {
+            (Event::Request(request), Body::Web(requests)) => {
+                if !self.tells_assets_apart && url::is_asset(request.method, request.target) {
+                    return requests.add(request.client, ASSETS, "");
+                }
+                self.target.clear();
+                self.target.extend([prefix(request.method, METHOD_BYTES), " ", prefix(request.target, TARGET_BYTES)]);
+                requests.add(request.client, &self.target, prefix(request.agent, AGENT_BYTES));
+            }
+            (Event::Tick(tick), Body::Market(prices)) => {
+                let nanos = (tick.at - pane.start) as u64 * 1_000_000 + u64::from(tick.nanos);
+                prices.add(tick.symbol, nanos, tick.price);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn position(&mut self, event: &Event<'_>) -> Option<usize> {
+        let holds_event =
+            |pane: &Pane| (0..self.pane_length).contains(&(event.at() - pane.start)) && pane.key == event.key();
+        if !self.panes.get(self.latest).is_some_and(holds_event) {
+            let start = time::floor(event.at(), self.pane_length);
+            let key = self.keys.intern(event.key(), usize::MAX)?;
+            self.latest = *self.positions.entry((key, start)).or_insert_with(|| {
+                let body = match event {
+                    Event::Request(_) => Body::Web(Box::default()),
+                    Event::Tick(_) => Body::Market(Box::default()),
+                };
+                self.panes.push(Pane { key: event.key().to_owned(), start, body });
+                self.panes.len() - 1
+            });
+        }
+        Some(self.latest)
+    }
+
+    /// A measure of what is held: the events added since the last `drain`.
+    pub fn cells(&self) -> usize {
+        self.cells
+    }
+
+    pub fn drain(&mut self) -> Vec<Pane> {
+        self.keys = Names::default();
+        self.positions.clear();
+        self.cells = 0;
+        self.panes.iter_mut().for_each(Pane::compact);
+        std::mem::take(&mut self.panes)
+    }
+}

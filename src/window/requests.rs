@@ -1,0 +1,94 @@
+//! The body of a web pane: who requested what, how often.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::names::{Names, Translation};
+use crate::config::Limits;
+
+/// The target under which all of a client's static assets are counted.
+pub const ASSETS: &str = "";
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Requests {
+    pub clients: Names,
+    /// The method, a space, and the path with its query.
+    pub targets: Names,
+    pub agents: Names,
+    pub cells: Vec<RequestCell>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct RequestCell {
+    pub client: u32,
+    pub target: u32,
+    pub agent: u32,
+    pub count: u32,
+}
+
+impl Requests {
+    #[inline]
+    pub fn add(&mut self, client: &str, target: &str, agent: &str) {
+        if let Some(client) = self.clients.intern(client, usize::MAX)
+            && let Some(target) = self.targets.intern(target, usize::MAX)
+            && let Some(agent) = self.agents.intern(agent, usize::MAX)
+        {
+            self.cells.push(RequestCell { client, target, agent, count: 1 });
+        }
+    }
+
+    /// Adds some of `other`'s cells. Returns how many requests did not fit the limits.
+    pub fn append(&mut self, other: &Self, cells: Range<usize>, limits: Limits) -> u64 {
+        let mut clients = Translation::new(&other.clients, limits.columns);
+        let mut targets = Translation::new(&other.targets, limits.rows);
+        let mut agents = Translation::new(&other.agents, limits.rows);
+        let mut refused = 0;
+        for cell in &other.cells[cells] {
+            if let Some(client) = clients.carry(cell.client, &mut self.clients)
+                && let Some(target) = targets.carry(cell.target, &mut self.targets)
+                && let Some(agent) = agents.carry(cell.agent, &mut self.agents)
+            {
+                self.cells.push(RequestCell { client, target, agent, count: cell.count });
+            } else {
+                refused += u64::from(cell.count);
+            }
+        }
+        refused
+    }
+
+    /// Sums equal cells.
+    pub fn compact(&mut self) {
+        let place = |cell: &RequestCell| (u64::from(cell.client) << 32 | u64::from(cell.target), cell.agent);
+        self.cells.sort_unstable_by_key(place);
+        self.cells.dedup_by(|cell, kept| {
+            let is_equal = place(cell) == place(kept);
+            if is_equal {
+                kept.count = kept.count.saturating_add(cell.count);
+            }
+            is_equal
+        });
+    }
+
+    pub fn events(&self) -> u64 {
+        self.cells.iter().map(|cell| u64::from(cell.count)).sum()
+    }
+
+    pub fn fits(&self, limits: Limits) -> bool {
+        self.clients.len() <= limits.columns && self.targets.len().max(self.agents.len()) <= limits.rows
+    }
+
+    pub fn stored_bytes(&self) -> usize {
+        self.clients.stored_bytes() + self.targets.stored_bytes() + self.agents.stored_bytes() + 20 * self.cells.len()
+    }
+
+    pub fn is_sound(&self) -> bool {
+        let in_range = |cell: &RequestCell| {
+            (cell.client as usize) < self.clients.len()
+                && (cell.target as usize) < self.targets.len()
+                && (cell.agent as usize) < self.agents.len()
+                && cell.count > 0
+        };
+        self.clients.is_sound() && self.targets.is_sound() && self.agents.is_sound() && self.cells.iter().all(in_range)
+    }
+}
