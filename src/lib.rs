@@ -4,8 +4,10 @@
 
 mod cli;
 mod config;
+mod decode;
 mod engine;
 mod event;
+mod files;
 mod incident;
 mod text;
 mod time;

@@ -1,6 +1,9 @@
 //! The commands. Only this module prints and picks exit codes.
 
 mod layers;
+mod reading;
+mod scan;
+mod summary;
 
 use std::process::ExitCode;
 
@@ -17,7 +20,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Find groups in files, as the service would
+    Scan(scan::ScanArgs),
+}
 
 /// Runs `cad` with the arguments of this process.
 pub fn main() -> ExitCode {
@@ -36,7 +42,9 @@ pub fn main() -> ExitCode {
 
 fn run() -> anyhow::Result<()> {
     let matches = layers::parse(Cli::command(), std::env::args_os().collect())?;
-    match Cli::from_arg_matches(&matches)?.command {}
+    match Cli::from_arg_matches(&matches)?.command {
+        Command::Scan(args) => scan::run(args),
+    }
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

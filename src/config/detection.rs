@@ -138,7 +138,7 @@ pub struct SettingError {
     remedy: String,
 }
 
-fn refuse<T>(flag: &'static str, value: impl ToString, remedy: impl ToString) -> Result<T, SettingError> {
+pub(super) fn refuse<T>(flag: &'static str, value: impl ToString, remedy: impl ToString) -> Result<T, SettingError> {
     Err(SettingError { flag, value: value.to_string(), remedy: remedy.to_string() })
 }
 

@@ -1,0 +1,54 @@
+//! Telling a person what became of the lines of their files.
+
+use std::fmt::Write;
+
+use anyhow::bail;
+use indicatif::HumanCount;
+
+use crate::config::Profile;
+use crate::decode::Dropped;
+use crate::files::Report;
+use crate::text::printable;
+
+/// `1 line`, `2,048 lines`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
+/// Says on standard error what was left out, and fails if that was everything.
+pub fn account(report: &Report, profile: Option<Profile>) -> anyhow::Result<()> {
+    let mut examples = String::new();
+    for skipped in &report.first_skipped {
+        write!(
+            examples,
+            "\n  {}:{}: {}\n    {}",
+            printable(&skipped.file),
+            skipped.line,
+            skipped.reason,
+            skipped.excerpt
+        )?;
+    }
+    if report.events == 0 && report.dropped == Dropped::default() {
+        let lines = counted(report.lines, "line");
+        match (report.lines, profile) {
+            (0, _) => bail!("the input is empty"),
+            (_, Some(Profile::Web)) => bail!("found no request in {lines}; for prices, use --profile market{examples}"),
+            (_, Some(Profile::Market)) => {
+                bail!("found no price in {lines}; for access logs, use --profile web{examples}")
+            }
+            (_, None) => bail!("found no request and no price in {lines}{examples}"),
+        }
+    }
+    if report.skipped > 0 {
+        let which = if report.skipped > report.first_skipped.len() as u64 { ". The first" } else { "" };
+        eprintln!("Skipped {} of {}{which}:{examples}", HumanCount(report.skipped), counted(report.lines, "line"));
+    }
+    for (count, why) in
+        [(report.dropped.allowed, "on the allow-list"), (report.dropped.ignored_paths, "on ignored paths")]
+    {
+        if count > 0 {
+            eprintln!("Left out {} {why}.", counted(count, "event"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,151 @@
+//! `cad scan`: the service's detection, on files.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::{Context, ensure};
+use clap::{Args, ValueEnum};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+
+use super::reading::{self, counted};
+use super::summary::Summary;
+use crate::config::{DetectionArgs, InputArgs};
+use crate::engine::{Engine, Until};
+use crate::event::Event;
+use crate::files::{self, Blocks, Sink};
+use crate::window::PaneBuilder;
+
+/// A thread hands its panes to the engine, whose limits bound memory, after this many events.
+const EVENTS_HELD: usize = 50_000;
+
+#[derive(Args)]
+pub struct ScanArgs {
+    /// Logs or prices in any order, folders of them, or - for standard input. They may be compressed
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// What to print
+    #[arg(long, default_value = "summary")]
+    output: Output,
+    /// Also write a score record for each window to this file
+    #[arg(long, value_name = "FILE")]
+    scores: Option<PathBuf>,
+    #[command(flatten)]
+    detection: DetectionArgs,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Output {
+    /// One entry for each incident, for a person
+    Summary,
+    /// The alert records, one JSON object a line
+    Jsonl,
+}
+
+pub fn run(args: ScanArgs) -> anyhow::Result<()> {
+    let detection = Arc::new(args.detection.check()?);
+    let input = args.input.check(detection.profile)?;
+    let blocks = Blocks::open(&args.files, Some(detection.profile), &input)?;
+    let mut scores = args.scores.as_deref().map(|path| ScoreFile::create(path, &args.files)).transpose()?;
+
+    let mut engine = Engine::new(Arc::clone(&detection));
+    engine.set_allowed(input.allowed.predicate());
+    let engine = Mutex::new(engine);
+    let (feeders, report) =
+        files::read_events(blocks, || Feeder { panes: PaneBuilder::new(&detection), engine: &engine, refused: 0 })?;
+    let refused: u64 = feeders.into_iter().map(Feeder::finish).sum();
+    let mut engine = engine.into_inner().unwrap_or_else(PoisonError::into_inner);
+    reading::account(&report, Some(detection.profile))?;
+    if refused > 0 {
+        eprintln!("Left out {} past --max-keys, --max-rows or --max-columns.", counted(refused, "event"));
+    }
+
+    let mut out = BufWriter::new(io::stdout().lock());
+    let mut summary = Summary::default();
+    let style = ProgressStyle::with_template("comparing: {human_pos} windows").expect("the template is valid");
+    let progress = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
+    while let Some(output) = report.times.and_then(|(_, latest)| engine.step(Until::End(latest))) {
+        progress.inc(output.scores.len() as u64);
+        if let Some(file) = &mut scores {
+            write_lines(&mut file.writer, &output.scores).with_context(|| file.failure())?;
+        }
+        match args.output {
+            Output::Jsonl if output.alerts.is_empty() => {}
+            Output::Jsonl => progress.suspend(|| write_lines(&mut out, &output.alerts).and_then(|()| out.flush()))?,
+            Output::Summary => summary.add(output),
+        }
+    }
+    drop(progress);
+    if let Some(file) = &mut scores {
+        file.writer.flush().with_context(|| file.failure())?;
+    }
+    if args.output == Output::Summary {
+        summary.write(&mut out, &detection, &report)?;
+    }
+    Ok(out.flush()?)
+}
+
+fn write_lines(out: &mut impl Write, records: &[impl Serialize]) -> io::Result<()> {
+    records.iter().try_for_each(|record| {
+        serde_json::to_writer(&mut *out, record)?;
+        out.write_all(b"\n")
+    })
+}
+
+struct ScoreFile<'a> {
+    path: &'a Path,
+    writer: BufWriter<File>,
+}
+
+impl<'a> ScoreFile<'a> {
+    fn create(path: &'a Path, inputs: &[PathBuf]) -> anyhow::Result<Self> {
+        let is_input =
+            |real: PathBuf| inputs.iter().flat_map(|input| input.canonicalize()).any(|it| real.starts_with(it));
+        ensure!(!path.canonicalize().is_ok_and(is_input), "--scores {} would overwrite an input file", path.display());
+        let file = File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
+        Ok(Self { path, writer: BufWriter::new(file) })
+    }
+
+    fn failure(&self) -> String {
+        format!("cannot write {}", self.path.display())
+    }
+}
+
+/// Carries one thread's events into the engine.
+struct Feeder<'a> {
+    panes: PaneBuilder,
+    engine: &'a Mutex<Engine>,
+    refused: u64,
+}
+
+impl Feeder<'_> {
+    fn hand_over(&mut self) {
+        let panes = self.panes.drain();
+        let mut engine = self.engine.lock().unwrap_or_else(PoisonError::into_inner);
+        // Nothing is late: time does not advance until every file is read.
+        self.refused += panes.into_iter().map(|pane| engine.absorb(pane).refused).sum::<u64>();
+    }
+
+    /// Returns how many events were refused.
+    fn finish(mut self) -> u64 {
+        self.hand_over();
+        self.refused
+    }
+}
+
+impl Sink for Feeder<'_> {
+    #[inline]
+    fn event(&mut self, event: Event<'_>) {
+        self.panes.add(&event);
+    }
+
+    fn pause(&mut self) {
+        if self.panes.cells() >= EVENTS_HELD {
+            self.hand_over();
+        }
+    }
+}

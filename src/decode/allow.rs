@@ -1,0 +1,143 @@
+//! The clients and symbols that are never named.
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, PoisonError, RwLock};
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::client::lower_case;
+use super::error::Quoted;
+use super::network::{self, Networks};
+use crate::config::Profile;
+
+#[derive(Debug, thiserror::Error)]
+pub enum AllowError {
+    #[error("{0} is not an address, a CIDR block or a host name")]
+    Entry(Quoted),
+    #[error("line {0}: {1}")]
+    Line(usize, Box<AllowError>),
+    #[error("not a crawler list with \"prefixes\": {0}")]
+    Json(#[from] serde_json::Error),
+}
+
+/// Entries on their way into an [`AllowList`].
+#[derive(Clone, Debug, Default)]
+pub struct AllowEntries {
+    networks: Vec<IpNet>,
+    names: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct CrawlerList {
+    prefixes: Vec<CrawlerPrefix>,
+}
+
+#[derive(Deserialize)]
+struct CrawlerPrefix {
+    #[serde(rename = "ipv4Prefix")]
+    v4: Option<String>,
+    #[serde(rename = "ipv6Prefix")]
+    v6: Option<String>,
+}
+
+impl AllowEntries {
+    pub fn add(&mut self, profile: Profile, entry: &str) -> Result<(), AllowError> {
+        let is_host_name = entry.contains(|c: char| c.is_ascii_alphabetic()) && !entry.contains(['/', ':', '*', ' ']);
+        match network::network(entry) {
+            Some(network) if profile == Profile::Web => self.networks.push(network),
+            _ if profile == Profile::Market || is_host_name => self.names.push(entry.to_ascii_lowercase()),
+            _ => return Err(AllowError::Entry(entry.into())),
+        }
+        Ok(())
+    }
+
+    /// Adds a file: lines of entries with `#` comments, or the JSON that search engines publish.
+    pub fn add_file(&mut self, profile: Profile, text: &str) -> Result<(), AllowError> {
+        if text.trim_start().starts_with('{') {
+            let list: CrawlerList = serde_json::from_str(text)?;
+            let mut prefixes = list.prefixes.into_iter().flat_map(|prefix| [prefix.v4, prefix.v6]).flatten();
+            return prefixes.try_for_each(|prefix| self.add(profile, &prefix));
+        }
+        for (index, line) in text.lines().enumerate() {
+            let entries = line.split('#').next().unwrap_or_default().split([',', ';', '\t', '\r']);
+            for entry in entries.map(|entry| entry.trim().trim_matches('"')).filter(|entry| !entry.is_empty()) {
+                self.add(profile, entry).map_err(|error| AllowError::Line(index + 1, Box::new(error)))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct AllowList {
+    networks: Networks,
+    /// In lower case.
+    names: HashSet<String, foldhash::fast::RandomState>,
+}
+
+impl From<AllowEntries> for AllowList {
+    fn from(entries: AllowEntries) -> Self {
+        Self { networks: entries.networks.into_iter().collect(), names: entries.names.into_iter().collect() }
+    }
+}
+
+impl AllowList {
+    /// An IPv6 prefix counts as listed when any address in it is: blocking it would block that address.
+    #[inline]
+    pub fn contains(&self, member: &str) -> bool {
+        (!self.networks.is_empty() && network::network(member).is_some_and(|it| self.networks.overlaps(it)))
+            || (!self.names.is_empty() && self.names.contains(&*lower_case(member)))
+    }
+}
+
+/// The list in force. Clones share it, and all see a replacement.
+#[derive(Clone, Debug, Default)]
+pub struct Allowed(Arc<Shared>);
+
+#[derive(Debug, Default)]
+struct Shared {
+    list: RwLock<Arc<AllowList>>,
+    version: AtomicU64,
+}
+
+impl Allowed {
+    pub fn current(&self) -> Arc<AllowList> {
+        Arc::clone(&self.0.list.read().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn replace(&self, list: AllowList) {
+        *self.0.list.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(list);
+        self.0.version.fetch_add(1, Ordering::Release);
+    }
+
+    /// The test that the engine applies before it names anyone.
+    pub fn predicate(&self) -> Arc<dyn Fn(&str) -> bool + Send + Sync> {
+        let allowed = self.clone();
+        Arc::new(move |member| allowed.current().contains(member))
+    }
+
+    pub(super) fn view(&self) -> AllowView {
+        let version = self.0.version.load(Ordering::Acquire);
+        AllowView { source: self.clone(), version, list: self.current() }
+    }
+}
+
+/// One thread's copy of the list, which spares it a lock for each event.
+#[derive(Debug)]
+pub(super) struct AllowView {
+    source: Allowed,
+    version: u64,
+    list: Arc<AllowList>,
+}
+
+impl AllowView {
+    #[inline]
+    pub fn contains(&mut self, member: &str) -> bool {
+        if self.source.0.version.load(Ordering::Acquire) != self.version {
+            *self = self.source.view();
+        }
+        self.list.contains(member)
+    }
+}

@@ -1,0 +1,196 @@
+//! From a record's fields to its event, the same for every shape.
+
+use std::borrow::Cow;
+
+use super::allow::AllowView;
+use super::client::{ClientRules, lower_case};
+use super::field::{Field, Fields};
+use super::moment::{Moment, TimeReader};
+use super::price::{self, DecimalMark};
+use super::shape::Shape;
+use super::{DecodeError, Input, LONGEST_NAME};
+use crate::event::{DEFAULT_KEY, Event, Request, Tick};
+
+/// Events that were read, and then left out as the settings ask.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dropped {
+    pub allowed: u64,
+    pub ignored_paths: u64,
+}
+
+impl std::ops::AddAssign for Dropped {
+    fn add_assign(&mut self, other: Self) {
+        self.allowed += other.allowed;
+        self.ignored_paths += other.ignored_paths;
+    }
+}
+
+#[derive(Debug)]
+pub struct Assembler {
+    times: TimeReader,
+    pub dropped: Dropped,
+    key: Option<String>,
+    clients: ClientRules,
+    ignored_paths: Vec<String>,
+    allowed: AllowView,
+}
+
+impl Assembler {
+    pub fn new(input: &Input) -> Self {
+        Self {
+            times: TimeReader::new(input.time_zone.clone(), input.date_order),
+            dropped: Dropped::default(),
+            key: input.key.clone(),
+            clients: input.clients.clone(),
+            ignored_paths: input.ignored_paths.clone(),
+            allowed: input.allowed.view(),
+        }
+    }
+
+    /// The record's own time, or else its envelope's.
+    #[inline]
+    pub fn time(&mut self, fields: &Fields<'_>, outer_time: &str) -> Result<Moment, DecodeError> {
+        self.time_of(fields.value(Field::Date), fields.value(Field::Time), outer_time)
+    }
+
+    #[inline]
+    pub fn time_of(&mut self, date: &str, time: &str, outer_time: &str) -> Result<Moment, DecodeError> {
+        match (date, time) {
+            ("", "") if outer_time.is_empty() => Err(DecodeError::Missing("time")),
+            ("", "") => self.times.read(outer_time),
+            ("", whole) | (whole, "") => self.times.read(whole),
+            (date, time) => self.times.read_pair(date, time),
+        }
+    }
+
+    #[inline]
+    pub fn request(
+        &mut self,
+        moment: Moment,
+        fields: &Fields<'_>,
+        shape: &Shape,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<(), DecodeError> {
+        let client = self.clients.identify(fields.value(Field::Client), fields.value(Field::ForwardedFor))?;
+        let (method, url) = match fields.value(Field::Request) {
+            "" => (fields.value(Field::Method), fields.value(Field::Url)),
+            // Some operators log the bare URL under the name of the request line.
+            url if url.starts_with('/') => (fields.value(Field::Method), url),
+            line => split_request(line),
+        };
+        let (url_host, path) = split_url(url);
+        let mut target = shape.escape.url(path);
+        let query = fields.value(Field::Query).trim_start_matches('?');
+        if !query.is_empty() && !target.is_empty() && !target.contains('?') {
+            target.to_mut().extend(["?", &shape.escape.url(query)]);
+        }
+        let key = match &self.key {
+            Some(key) => Cow::Borrowed(key.as_str()),
+            None => site(if shape.host_in_url { url_host } else { fields.value(Field::Host) })?,
+        };
+        if self.allowed.contains(&client) {
+            self.dropped.allowed += 1;
+        } else if self.ignored_paths.iter().any(|pattern| path_matches(pattern, &target)) {
+            self.dropped.ignored_paths += 1;
+        } else {
+            let agent = shape.escape.agent(unquoted(fields.value(Field::UserAgent)));
+            let method = if method.is_empty() && !target.is_empty() { "GET" } else { method };
+            let (key, client, target, agent) = (&*key, &*client, &*target, &*agent);
+            emit(Event::Request(Request { at: moment.at, key, client, method, target, agent }));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn tick(
+        &mut self,
+        moment: Moment,
+        symbol: &str,
+        price: &str,
+        mark: DecimalMark,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<(), DecodeError> {
+        let Some(price) = price::read(price, mark)? else { return Ok(()) };
+        if symbol.is_empty() {
+            return Err(DecodeError::Missing("symbol"));
+        }
+        if symbol.len() > LONGEST_NAME {
+            return Err(DecodeError::NameTooLong("symbol"));
+        }
+        if self.allowed.contains(symbol) {
+            self.dropped.allowed += 1;
+        } else {
+            let key = self.key.as_deref().unwrap_or(DEFAULT_KEY);
+            emit(Event::Tick(Tick { at: moment.at, nanos: moment.nanos, key, symbol, price }));
+        }
+        Ok(())
+    }
+}
+
+/// Logstash keeps the quotes of a user agent, and CSV those of any cell.
+#[inline]
+pub fn unquoted(text: &str) -> &str {
+    match text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some("-") => "",
+        Some(inside) => inside,
+        None => text,
+    }
+}
+
+/// Method and URL, both empty when the client sent something else, such as a TLS handshake.
+#[inline]
+fn split_request(line: &str) -> (&str, &str) {
+    let method_length = line.bytes().take_while(|byte| byte.is_ascii_alphabetic() || b"-_".contains(byte)).count();
+    let (method, rest) = line.split_at(method_length);
+    let Some(rest) = rest.strip_prefix(' ').filter(|_| !method.is_empty()) else { return ("", "") };
+    let url = match rest.bytes().rposition(|byte| byte == b' ') {
+        Some(space) if rest[space + 1..].starts_with("HTTP/") || &rest[space + 1..] == "-" => &rest[..space],
+        _ => rest,
+    };
+    if method == "-" { ("", "") } else { (method, url) }
+}
+
+/// The host of an absolute URL, and the path with its query.
+#[inline]
+fn split_url(url: &str) -> (&str, &str) {
+    if url.starts_with('/') {
+        return ("", url);
+    }
+    match url.split_once("://") {
+        Some((scheme, rest)) if scheme.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
+            rest.find('/').map_or((rest, "/"), |slash| rest.split_at(slash))
+        }
+        _ => ("", url),
+    }
+}
+
+/// A host without its port, so that every spelling of one site is one key.
+#[inline]
+fn site(host: &str) -> Result<Cow<'_, str>, DecodeError> {
+    if host.is_empty() {
+        return Ok(Cow::Borrowed(DEFAULT_KEY));
+    }
+    let name = match host.rsplit_once(':') {
+        Some((name, port))
+            if port.bytes().all(|byte| byte.is_ascii_digit()) && (name.ends_with(']') || !name.contains(':')) =>
+        {
+            name
+        }
+        _ => host,
+    };
+    match name.trim_end_matches('.') {
+        "" | "_" => Ok(Cow::Borrowed(DEFAULT_KEY)),
+        name if name.len() > LONGEST_NAME => Err(DecodeError::NameTooLong("host")),
+        name => Ok(lower_case(name)),
+    }
+}
+
+/// A pattern is a whole path, or its start followed by `*`.
+fn path_matches(pattern: &str, target: &str) -> bool {
+    let path = target.split_once('?').map_or(target, |(path, _)| path);
+    match pattern.strip_suffix('*') {
+        // Through `/health/../login` a client would otherwise reach any page unseen.
+        Some(start) => path.starts_with(start) && !lower_case(path).replace("%2e", ".").contains(".."),
+        None => path == pattern,
+    }
+}

@@ -1,0 +1,77 @@
+//! Who made a request.
+
+use std::borrow::Cow;
+use std::net::{IpAddr, Ipv4Addr};
+
+use ipnet::Ipv6Net;
+
+use super::network::{self, Networks};
+use super::{DecodeError, LONGEST_NAME};
+
+#[derive(Clone, Debug)]
+pub struct ClientRules {
+    pub trusted_proxies: Networks,
+    /// IPv6 clients that share this many leading bits are one client.
+    pub ipv6_prefix: u8,
+}
+
+impl ClientRules {
+    /// The client's name. `peers` ends with the address that the server itself saw.
+    ///
+    /// Each hop vouches only for the entry to its left, so the walk from the right ends at the first
+    /// hop that is not a trusted proxy: whatever stands further left, that hop could have made up.
+    #[inline]
+    pub fn identify<'a>(&self, peers: &'a str, forwarded_for: &'a str) -> Result<Cow<'a, str>, DecodeError> {
+        let is_direct = forwarded_for.is_empty() || self.trusted_proxies.is_empty();
+        if is_direct && peers.parse::<Ipv4Addr>().is_ok() {
+            return Ok(Cow::Borrowed(peers));
+        }
+        let mut earlier = hops_from_right(peers);
+        let peer = earlier.next().ok_or(DecodeError::Missing("client"))?;
+        let mut client = network::address(peer);
+        let mut is_trusted = match client {
+            Some(address) => self.trusted_proxies.overlaps(address),
+            None => is_local_socket(peer) && !self.trusted_proxies.is_empty(),
+        };
+        let mut earlier = earlier.chain(hops_from_right(forwarded_for));
+        while is_trusted && let Some(address) = earlier.next().and_then(network::address) {
+            client = Some(address);
+            is_trusted = self.trusted_proxies.overlaps(address);
+        }
+        match client {
+            Some(address) => Ok(Cow::Owned(self.name(address))),
+            None => host_name(peer),
+        }
+    }
+
+    fn name(&self, address: IpAddr) -> String {
+        match address {
+            IpAddr::V6(v6) if self.ipv6_prefix < 128 && !v6.is_loopback() => {
+                Ipv6Net::new_assert(v6, self.ipv6_prefix).trunc().to_string()
+            }
+            _ => address.to_string(),
+        }
+    }
+}
+
+fn hops_from_right(list: &str) -> impl Iterator<Item = &str> {
+    list.rsplit([',', ' ']).filter(|hop| !hop.is_empty())
+}
+
+fn is_local_socket(peer: &str) -> bool {
+    peer == "unix" || peer.starts_with("unix:") || peer.starts_with("envoy://")
+}
+
+/// A server that resolves addresses, or a log that was anonymised, has names for clients.
+fn host_name(peer: &str) -> Result<Cow<'_, str>, DecodeError> {
+    if peer.len() > LONGEST_NAME {
+        return Err(DecodeError::NameTooLong("client"));
+    }
+    let is_name = peer.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte))
+        && peer.bytes().any(|byte| byte.is_ascii_alphabetic());
+    if is_name && !is_local_socket(peer) { Ok(lower_case(peer)) } else { Err(DecodeError::Client(peer.into())) }
+}
+
+pub fn lower_case(name: &str) -> Cow<'_, str> {
+    if name.bytes().any(|byte| byte.is_ascii_uppercase()) { name.to_ascii_lowercase().into() } else { name.into() }
+}

@@ -1,0 +1,63 @@
+//! The fields that every shape is mapped to, whether it is a line, an object or a table's row.
+
+use std::ops::{Index, IndexMut};
+
+use serde::Deserialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Field {
+    Time,
+    /// The day, where `Time` holds only the time of day.
+    Date,
+    /// The peer, or a list of hops that ends with the peer.
+    Client,
+    ForwardedFor,
+    Host,
+    Method,
+    Url,
+    Query,
+    /// Method, URL and protocol in one.
+    Request,
+    UserAgent,
+    Symbol,
+    Price,
+    /// The record inside an envelope.
+    Record,
+}
+
+pub const FIELD_COUNT: usize = Field::Record as usize + 1;
+
+/// The text of each field, empty where the record has none.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fields<'a>([&'a str; FIELD_COUNT]);
+
+impl<'a> From<[&'a str; FIELD_COUNT]> for Fields<'a> {
+    fn from(texts: [&'a str; FIELD_COUNT]) -> Self {
+        Self(texts)
+    }
+}
+
+impl<'a> Fields<'a> {
+    /// The field, with the dash that logs write for an absent value taken as empty.
+    #[inline]
+    pub fn value(&self, field: Field) -> &'a str {
+        if self[field] == "-" { "" } else { self[field] }
+    }
+}
+
+impl<'a> Index<Field> for Fields<'a> {
+    type Output = &'a str;
+
+    #[inline]
+    fn index(&self, field: Field) -> &&'a str {
+        &self.0[field as usize]
+    }
+}
+
+impl IndexMut<Field> for Fields<'_> {
+    #[inline]
+    fn index_mut(&mut self, field: Field) -> &mut Self::Output {
+        &mut self.0[field as usize]
+    }
+}

@@ -1,0 +1,49 @@
+//! The checked settings of decoding.
+
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+
+use super::allow::Allowed;
+use super::client::ClientRules;
+use super::moment::DateOrder;
+use super::network::Networks;
+use super::price::DecimalMark;
+use super::shape::Shapes;
+
+pub const DEFAULT_IPV6_PREFIX: u8 = 64;
+pub const DEFAULT_MAX_RECORD_BYTES: usize = 8 << 20;
+pub const DEFAULT_MAX_NESTING: usize = 32;
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// The user's shapes, tried before the built-in ones.
+    pub shapes: Arc<Shapes>,
+    /// The key of every event, whatever its host.
+    pub key: Option<String>,
+    pub clients: ClientRules,
+    pub allowed: Allowed,
+    pub ignored_paths: Vec<String>,
+    pub time_zone: TimeZone,
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+    pub max_record_bytes: usize,
+    pub max_nesting: usize,
+}
+
+impl Default for Input {
+    fn default() -> Self {
+        Self {
+            shapes: Arc::default(),
+            key: None,
+            clients: ClientRules { trusted_proxies: Networks::default(), ipv6_prefix: DEFAULT_IPV6_PREFIX },
+            allowed: Allowed::default(),
+            ignored_paths: Vec::new(),
+            time_zone: TimeZone::UTC,
+            date_order: None,
+            decimal_mark: None,
+            max_record_bytes: DEFAULT_MAX_RECORD_BYTES,
+            max_nesting: DEFAULT_MAX_NESTING,
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Bytes to events. No I/O and no clock.
+//!
+//! Every record, whether a line, an object or a table's row, is mapped by a [`Shape`] to the same
+//! few fields, from which one piece of code assembles the event.
+
+mod advice;
+mod allow;
+mod assemble;
+mod client;
+mod decoder;
+mod error;
+mod escape;
+mod field;
+mod input;
+mod log_format;
+mod moment;
+mod network;
+mod plain;
+mod price;
+mod shape;
+mod table;
+mod template;
+mod value;
+
+pub use allow::{AllowEntries, AllowList};
+pub use assemble::Dropped;
+pub use client::ClientRules;
+pub use decoder::Decoder;
+pub use error::DecodeError;
+pub use escape::lenient_text;
+pub use input::{DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, Input};
+pub use moment::{DateOrder, Moment};
+pub use network::network;
+#[cfg(test)]
+pub use plain::PlainRequest;
+pub use plain::PlainTick;
+pub use price::DecimalMark;
+pub use shape::{Shape, Shapes};
+pub use table::{Conventions, HeaderError, Table};
+
+/// The most bytes in a key, a client or a symbol.
+pub const LONGEST_NAME: usize = 255;

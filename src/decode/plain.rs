@@ -1,0 +1,55 @@
+//! The two plain events, for producers that are free to choose their format. The comments become their schemas.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Moment;
+use crate::event::Tick;
+
+/// RFC 3339, or Unix seconds, milliseconds, microseconds or nanoseconds.
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Timestamp {
+    Text(String),
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the schema has it"))]
+    Number(f64),
+}
+
+/// One request to a site.
+#[cfg(test)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(title = "Request")]
+pub struct PlainRequest {
+    pub ts: Timestamp,
+    /// The address that the request came from.
+    pub ip: String,
+    /// The path with its query.
+    pub url: String,
+    /// The site. Clients are compared within one site.
+    #[schemars(length(max = 255))]
+    pub host: Option<String>,
+    /// GET when absent.
+    pub method: Option<String>,
+    pub user_agent: Option<String>,
+    /// The X-Forwarded-For header. It counts only when `ip` is a trusted proxy.
+    pub forwarded_for: Option<String>,
+}
+
+/// One trade, or the close of one bar.
+#[derive(Serialize, JsonSchema)]
+#[schemars(title = "Price")]
+pub struct PlainTick<'a> {
+    pub ts: Timestamp,
+    #[schemars(length(min = 1, max = 255))]
+    pub symbol: &'a str,
+    #[schemars(extend("exclusiveMinimum" = 0))]
+    pub price: f64,
+}
+
+impl PlainTick<'_> {
+    pub fn json(tick: &Tick<'_>) -> Vec<u8> {
+        let ts = Timestamp::Text(Moment { at: tick.at, nanos: tick.nanos }.to_string());
+        serde_json::to_vec(&PlainTick { ts, symbol: tick.symbol, price: tick.price })
+            .expect("text and numbers serialise")
+    }
+}

@@ -1,0 +1,226 @@
+//! A shape says how to recognise one kind of record and where its fields sit.
+//!
+//! The built-in shapes are data, in `shapes/`. `--log-format` and `--field` make shapes of the same type.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use serde::Deserialize;
+use serde::de::IntoDeserializer;
+
+use super::escape::Escape;
+use super::field::{FIELD_COUNT, Field, Fields};
+use super::template::{FormatError, Template};
+use super::value::Value;
+use crate::config::Profile;
+
+/// Alternatives in order of preference, written `a|b`.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(from = "String")]
+pub struct Choices(pub Vec<String>);
+
+impl From<String> for Choices {
+    fn from(text: String) -> Self {
+        Self(text.split('|').map(str::to_owned).collect())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Meaning {
+    /// An event, or an envelope if the shape has a `record` field.
+    #[default]
+    Content,
+    /// A header, a heartbeat or a line of an error log: no event, and no error.
+    Control,
+    /// A piece of a longer line.
+    Partial,
+    /// Something that a later shape would misread.
+    Unknown,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Shape {
+    pub name: String,
+    pub meaning: Meaning,
+    pub escape: Escape,
+    /// An absolute URL names the site. Elsewhere it is only what a client chose to send.
+    pub host_in_url: bool,
+
+    /// For text: how the line begins.
+    line: Option<Template>,
+    /// What may follow, in this order. Anything else that follows is ignored.
+    then: Vec<Template>,
+
+    /// For objects: paths and the values that they must have. A final `*` matches any ending.
+    when: BTreeMap<String, Choices>,
+    /// The path to the items of a batch, such as `data[]`.
+    pub each: Option<Choices>,
+    /// Paths from the item, or after a `/` from the whole record. The empty path is the item itself.
+    pub fields: BTreeMap<Field, Choices>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "expected NAME=PATH, where NAME is time, date, client, forwarded-for, host, method, url, query, request, \
+     user-agent, symbol, price, record or each"
+)]
+pub struct MappingError(pub String);
+
+impl Shape {
+    pub fn from_log_format(pasted: &str) -> Result<Self, FormatError> {
+        let line = Some(super::log_format::template(pasted)?);
+        Ok(Self { name: "--log-format".to_owned(), line, escape: Escape::Backslash, ..Self::default() })
+    }
+
+    fn from_mapping(settings: &[String]) -> Result<Self, MappingError> {
+        let mut shape = Self { name: "--field".to_owned(), ..Self::default() };
+        for setting in settings {
+            let refusal = || MappingError(setting.clone());
+            let (name, path) = setting.split_once('=').filter(|(_, path)| !path.is_empty()).ok_or_else(refusal)?;
+            let (name, paths) = (name.trim().replace('_', "-"), Choices::from(path.trim().to_owned()));
+            if name == "each" {
+                shape.each = Some(paths);
+            } else {
+                let field: Result<_, serde::de::value::Error> = Field::deserialize(name.into_deserializer());
+                shape.fields.insert(field.map_err(|_| refusal())?, paths);
+            }
+        }
+        Ok(shape)
+    }
+
+    pub fn has(&self, field: Field) -> bool {
+        self.fields.contains_key(&field) || self.line.as_ref().is_some_and(|line| line.has(field))
+    }
+
+    #[inline]
+    pub fn read_line<'a>(&self, line: &'a str, fields: &mut Fields<'a>) -> bool {
+        let Some(template) = &self.line else { return false };
+        let Some(mut rest) = template.read(line, fields) else {
+            template.forget(fields);
+            return false;
+        };
+        for tail in &self.then {
+            if rest.is_empty() {
+                break;
+            }
+            match tail.read(rest, fields) {
+                Some(left) => rest = left,
+                None => tail.forget(fields),
+            }
+        }
+        true
+    }
+
+    /// Whether `record` meets the conditions of `when`.
+    pub fn admits(&self, record: &Value<'_>) -> bool {
+        self.when.iter().all(|(path, wanted)| {
+            let Some(value) = record.get(path) else { return false };
+            wanted.0.iter().any(|wanted| match wanted.strip_suffix('*') {
+                Some("") => true,
+                Some(start) => value.text().starts_with(start),
+                None => value.text() == *wanted,
+            })
+        })
+    }
+
+    /// Whether `item` has the fields that an event or an envelope cannot do without.
+    pub fn fits(&self, profile: Profile, item: &Value<'_>, record: &Value<'_>) -> bool {
+        let has = |field| self.find(field, item, record).is_some();
+        match profile {
+            _ if self.fields.contains_key(&Field::Record) => has(Field::Record),
+            Profile::Web => has(Field::Client) && (has(Field::Url) || has(Field::Request)),
+            Profile::Market => has(Field::Symbol) && has(Field::Price),
+        }
+    }
+
+    pub fn find<'v, 'a>(&self, field: Field, item: &'v Value<'a>, record: &'v Value<'a>) -> Option<&'v Value<'a>> {
+        first_filled(field, self.fields.get(&field)?, item, record)
+    }
+
+    /// The text of every field of `item`, in the order of [`Field`].
+    pub fn texts<'v>(&self, item: &'v Value<'v>, record: &'v Value<'v>) -> [Cow<'v, str>; FIELD_COUNT] {
+        let mut texts = [const { Cow::Borrowed("") }; FIELD_COUNT];
+        for (&field, paths) in &self.fields {
+            if let Some(value) = first_filled(field, paths, item, record) {
+                texts[field as usize] = value.text();
+            }
+        }
+        texts
+    }
+}
+
+/// The first alternative that holds something, or else the first that exists.
+fn first_filled<'v, 'a>(
+    field: Field,
+    paths: &Choices,
+    item: &'v Value<'a>,
+    record: &'v Value<'a>,
+) -> Option<&'v Value<'a>> {
+    let mut blank = None;
+    for path in &paths.0 {
+        let value = match path.strip_prefix('/') {
+            Some(path) => record.get(path),
+            None if path.is_empty() => Some(item),
+            None => item.get(path),
+        };
+        let Some(value) = value else { continue };
+        let is_blank = match value {
+            Value::Null => true,
+            Value::Text(text) => matches!(&**text, "" | "-") || (field == Field::Time && text == "0"),
+            // OpenTelemetry writes 0 for an unknown time.
+            Value::Integer(0) => field == Field::Time,
+            _ => false,
+        };
+        if !is_blank {
+            return Some(value);
+        }
+        blank = blank.or(Some(value));
+    }
+    blank
+}
+
+/// Shapes in the order in which they are tried. The first that matches decides, so what a record
+/// means never depends on the records before it.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Shapes {
+    pub lines: Vec<Shape>,
+    /// The plain event comes first among the built-in ones.
+    pub objects: Vec<Shape>,
+    /// Names of a price table's columns. Case, spaces and punctuation do not count.
+    pub columns: BTreeMap<Field, Choices>,
+}
+
+impl Shapes {
+    /// Adds the shape of `--field NAME=PATH` settings. A field that they leave out sits where the plain event has it.
+    pub fn add_mapping(&mut self, profile: Profile, settings: &[String]) -> Result<(), MappingError> {
+        let mut shape = Shape::from_mapping(settings)?;
+        self.columns.clone_from(&shape.fields);
+        if !shape.has(Field::Record) {
+            for (field, paths) in &built_in(profile).objects[0].fields {
+                shape.fields.entry(*field).or_insert_with(|| paths.clone());
+            }
+        }
+        self.objects.push(shape);
+        Ok(())
+    }
+}
+
+pub fn built_in(profile: Profile) -> &'static Shapes {
+    fn load(own: &str) -> Shapes {
+        let parse = |text| toml::from_str::<Shapes>(text).expect("the built-in shapes are valid");
+        let (mut shapes, envelopes) = (parse(own), parse(include_str!("shapes/envelopes.toml")));
+        shapes.lines.extend(envelopes.lines);
+        shapes.objects.extend(envelopes.objects);
+        shapes
+    }
+    static WEB: LazyLock<Shapes> = LazyLock::new(|| load(include_str!("shapes/web.toml")));
+    static MARKET: LazyLock<Shapes> = LazyLock::new(|| load(include_str!("shapes/market.toml")));
+    match profile {
+        Profile::Web => &WEB,
+        Profile::Market => &MARKET,
+    }
+}

@@ -1,0 +1,93 @@
+//! Reading the rows of a table of prices.
+
+use std::borrow::Cow;
+
+use super::cells::{cells, is_blank};
+use super::is_price_header;
+use crate::decode::assemble::Assembler;
+use crate::decode::{DecimalMark, DecodeError, Moment};
+use crate::event::Event;
+use crate::time::DAY;
+
+/// 1 January 1970 as a spreadsheet counts days.
+const SPREADSHEET_EPOCH: i64 = 25_569;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Column {
+    Unused,
+    Date,
+    Time,
+    Symbol,
+    /// Of the row's symbol.
+    Price,
+    PriceOf(String),
+}
+
+#[derive(Clone, Debug)]
+pub struct PriceTable {
+    pub delimiter: u8,
+    pub columns: Vec<Column>,
+}
+
+impl PriceTable {
+    #[inline]
+    pub fn read(
+        &self,
+        row: &str,
+        assembler: &mut Assembler,
+        mark: DecimalMark,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<(), DecodeError> {
+        // Files that were joined together repeat their header.
+        self.read_cells(row, assembler, mark, emit)
+            .or_else(|error| if is_blank(row) || is_price_header(row) { Ok(()) } else { Err(error) })
+    }
+
+    #[inline]
+    fn read_cells(
+        &self,
+        row: &str,
+        assembler: &mut Assembler,
+        mark: DecimalMark,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<(), DecodeError> {
+        let [mut date, mut time, mut symbol, mut price] = [const { Cow::Borrowed("") }; 4];
+        let mut named_prices = Vec::new();
+        let (mut found, mut is_too_wide) = (0, false);
+        for cell in cells(row, self.delimiter) {
+            match self.columns.get(found) {
+                Some(Column::Unused) => {}
+                Some(Column::Date) => date = cell,
+                Some(Column::Time) => time = cell,
+                Some(Column::Symbol) => symbol = cell,
+                Some(Column::Price) => price = cell,
+                Some(Column::PriceOf(name)) => named_prices.push((name, cell)),
+                None => is_too_wide |= !cell.is_empty(),
+            }
+            found += 1;
+        }
+        // Spreadsheets leave out a row's empty cells at its end.
+        let is_too_narrow =
+            self.columns.iter().skip(found).any(|column| !matches!(column, Column::Unused | Column::PriceOf(_)));
+        if is_too_wide || is_too_narrow {
+            return Err(DecodeError::Cells { found, expected: self.columns.len() });
+        }
+        let moment = match spreadsheet_day(&date).filter(|_| time.is_empty()) {
+            Some(moment) => moment,
+            None => assembler.time_of(&date, &time, "")?,
+        };
+        let own = assembler.tick(moment, &symbol, &price, mark, emit);
+        named_prices.iter().map(|(name, price)| assembler.tick(moment, name, price, mark, emit)).fold(own, Result::and)
+    }
+}
+
+/// A date that a spreadsheet saved as its count of days, such as 46082 or 46082.5.
+#[inline]
+pub fn spreadsheet_day(text: &str) -> Option<Moment> {
+    if text.len() != 5 && !matches!(text.as_bytes().get(5), Some(b'.' | b',')) {
+        return None;
+    }
+    let days = text.replace(',', ".").parse::<f64>().ok().filter(|days| (1e4..1e5).contains(days))?;
+    let seconds = (days * 86_400.0).round() as i64;
+    Some(Moment { at: seconds * 1_000 - SPREADSHEET_EPOCH * DAY, nanos: 0 })
+}

@@ -1,0 +1,179 @@
+//! A structured record, from JSON, Avro or a table's row, and paths into it.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use serde::{Serialize, Serializer};
+
+use super::DecodeError;
+
+/// Unlike `serde_json::Value`, it borrows its text from the record.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value<'a> {
+    Null,
+    Bool(bool),
+    Integer(i64),
+    Float(f64),
+    Text(Cow<'a, str>),
+    List(Vec<Value<'a>>),
+    Map(Vec<(Cow<'a, str>, Value<'a>)>),
+}
+
+impl<'a> Value<'a> {
+    pub fn from_json(text: &'a str, max_nesting: usize) -> Result<Self, DecodeError> {
+        let too_deep = Cell::new(false);
+        let mut json = serde_json::Deserializer::from_str(text);
+        let value = Level { left: max_nesting, too_deep: &too_deep }.deserialize(&mut json);
+        value.and_then(|value| json.end().map(|()| value)).map_err(|error| match too_deep.get() {
+            true => DecodeError::TooDeep { limit: max_nesting },
+            false => DecodeError::Json(error.to_string().replace(" line 1 column", " column")),
+        })
+    }
+
+    /// The value at a path such as `a.b`, whether the record nests its keys or has dots in them.
+    pub fn get(&self, path: &str) -> Option<&Self> {
+        match self {
+            Self::Map(entries) => entries.iter().find_map(|(key, value)| {
+                // Most keys differ in their first byte, which is cheaper to see than to call memcmp.
+                if key.as_bytes().first() != path.as_bytes().first() {
+                    return None;
+                }
+                match path.strip_prefix(&**key)? {
+                    "" => Some(value),
+                    rest => value.get(rest.strip_prefix('.')?),
+                }
+            }),
+            // OpenTelemetry's attributes: a list of objects with a key and a value.
+            Self::List(items) => items.iter().find_map(|item| {
+                let is_wanted = matches!(item.get("key")?, Self::Text(key) if key == path);
+                if is_wanted { item.get("value").map(Self::untagged) } else { None }
+            }),
+            _ => None,
+        }
+    }
+
+    /// What is inside a wrapper that only names a type, as OpenTelemetry and Avro's JSON write them.
+    pub fn untagged(&self) -> &Self {
+        const TAGS: [&str; 9] =
+            ["stringValue", "intValue", "doubleValue", "arrayValue", "values", "string", "long", "int", "double"];
+        match self {
+            Self::Map(entries) if entries.len() == 1 && TAGS.contains(&&*entries[0].0) => entries[0].1.untagged(),
+            _ => self,
+        }
+    }
+
+    /// The value as a log would write it. A list, such as a repeated header, is joined with commas.
+    pub fn text(&self) -> Cow<'_, str> {
+        match self.untagged() {
+            Self::Null | Self::Map(_) => Cow::Borrowed(""),
+            Self::Bool(flag) => Cow::Borrowed(if *flag { "true" } else { "false" }),
+            Self::Integer(number) => Cow::Owned(number.to_string()),
+            Self::Float(number) => Cow::Owned(number.to_string()),
+            Self::Text(text) => Cow::Borrowed(text),
+            Self::List(items) if items.len() == 1 => items[0].text(),
+            Self::List(items) => Cow::Owned(items.iter().map(Self::text).collect::<Vec<_>>().join(", ")),
+        }
+    }
+
+    /// Visits every item of the lists along a path such as `events[].trades[]`.
+    pub fn each<'v>(&'v self, path: &str, visit: &mut impl FnMut(&'v Self)) {
+        let Some((list, rest)) = path.split_once("[]") else {
+            return if path.is_empty() { Some(self) } else { self.get(path) }.into_iter().for_each(visit);
+        };
+        if let Some(Self::List(items)) = self.get(list) {
+            items.iter().for_each(|item| item.each(rest.trim_start_matches('.'), visit));
+        }
+    }
+}
+
+impl Serialize for Value<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Null => serializer.serialize_unit(),
+            Self::Bool(flag) => flag.serialize(serializer),
+            Self::Integer(number) => number.serialize(serializer),
+            Self::Float(number) => number.serialize(serializer),
+            Self::Text(text) => text.serialize(serializer),
+            Self::List(items) => items.serialize(serializer),
+            Self::Map(entries) => serializer.collect_map(entries.iter().map(|(key, value)| (key, value))),
+        }
+    }
+}
+
+/// Reads one value that may nest `left` more levels.
+#[derive(Clone, Copy)]
+struct Level<'flag> {
+    left: usize,
+    too_deep: &'flag Cell<bool>,
+}
+
+impl Level<'_> {
+    fn inner<E: de::Error>(self) -> Result<Self, E> {
+        self.too_deep.set(self.left == 0);
+        Ok(Self { left: self.left.checked_sub(1).ok_or_else(|| E::custom("too deep"))?, ..self })
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Level<'_> {
+    type Value = Value<'de>;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Value<'de>, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Level<'_> {
+    type Value = Value<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("JSON")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value<'de>, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_bool<E>(self, flag: bool) -> Result<Value<'de>, E> {
+        Ok(Value::Bool(flag))
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Value<'de>, E> {
+        Ok(Value::Integer(number))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Value<'de>, E> {
+        Ok(i64::try_from(number).map_or(Value::Float(number as f64), Value::Integer))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Value<'de>, E> {
+        Ok(Value::Float(number))
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Value<'de>, E> {
+        Ok(Value::Text(Cow::Borrowed(text)))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Value<'de>, E> {
+        Ok(Value::Text(Cow::Owned(text.to_owned())))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value<'de>, A::Error> {
+        let inner = self.inner()?;
+        let mut items = Vec::new();
+        while let Some(item) = list.next_element_seed(inner)? {
+            items.push(item);
+        }
+        Ok(Value::List(items))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value<'de>, A::Error> {
+        let inner = self.inner()?;
+        let mut entries = Vec::new();
+        while let Some((Value::Text(key), value)) = map.next_entry_seed(inner, inner)? {
+            entries.push((key, value));
+        }
+        Ok(Value::Map(entries))
+    }
+}

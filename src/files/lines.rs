@@ -1,0 +1,87 @@
+//! Cutting a stream into chunks of whole lines, in bounded memory.
+
+use std::io::{self, Read};
+
+use memchr::{memchr, memchr_iter, memrchr};
+
+const CHUNK_BYTES: usize = 512 << 10;
+
+/// Whole lines of a file.
+#[derive(Debug)]
+pub struct Chunk {
+    pub bytes: Vec<u8>,
+    /// Counts from 1.
+    pub first_line: u64,
+}
+
+impl Chunk {
+    /// Each line with its number and without its ending.
+    #[inline]
+    pub fn lines(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        let unfinished = (!self.bytes.is_empty() && !self.bytes.ends_with(b"\n")).then_some(self.bytes.len());
+        let mut start = 0;
+        (self.first_line..).zip(memchr_iter(b'\n', &self.bytes).chain(unfinished).map(move |end| {
+            let line = &self.bytes[std::mem::replace(&mut start, end + 1)..end];
+            line.strip_suffix(b"\r").unwrap_or(line)
+        }))
+    }
+
+    /// Keeps the lines before the byte `at`, and returns the others.
+    pub fn split_off(&mut self, at: usize) -> Self {
+        let bytes = self.bytes.split_off(at);
+        Self { bytes, first_line: self.first_line + memchr_iter(b'\n', &self.bytes).count() as u64 }
+    }
+
+    pub fn without_first(mut self, lines: usize) -> Self {
+        let starts = std::iter::once(0).chain(memchr_iter(b'\n', &self.bytes).map(|end| end + 1));
+        let at = { starts }.nth(lines).unwrap_or(self.bytes.len());
+        self.split_off(at)
+    }
+}
+
+pub struct Chunks<R> {
+    stream: R,
+    longest_line: usize,
+    /// The start of the line that the last chunk stopped before.
+    carried: Vec<u8>,
+    next_line: u64,
+    /// Whether lines end in a lone CR, once the first ending has been seen.
+    ends_in_cr: Option<bool>,
+}
+
+impl<R: Read> Chunks<R> {
+    /// A line longer than `longest_line` comes cut short, but still too long, so that the decoder refuses it.
+    pub fn new(stream: R, longest_line: usize) -> Self {
+        Self { stream, longest_line, carried: Vec::new(), next_line: 1, ends_in_cr: None }
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<Chunk>> {
+        let mut bytes = std::mem::take(&mut self.carried);
+        loop {
+            // What is here is part of one line. The 2 leave room for a CR that would not count.
+            bytes.truncate(self.longest_line + 2);
+            let known = bytes.len();
+            bytes.reserve(CHUNK_BYTES);
+            if self.stream.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut bytes)? == 0 {
+                break;
+            }
+            self.unify_endings(&mut bytes[known..]);
+            if let Some(end) = memrchr(b'\n', &bytes[known..]) {
+                self.carried = bytes.split_off(known + end + 1);
+                break;
+            }
+        }
+        let first_line = self.next_line;
+        self.next_line += memchr_iter(b'\n', &bytes).count() as u64;
+        Ok((!bytes.is_empty()).then_some(Chunk { bytes, first_line }))
+    }
+
+    fn unify_endings(&mut self, bytes: &mut [u8]) {
+        if *self
+            .ends_in_cr
+            .get_or_insert_with(|| memchr(b'\n', bytes).is_none() && memchr_iter(b'\r', bytes).count() > 1)
+        {
+            bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
+    }
+}

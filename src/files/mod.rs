@@ -1,0 +1,28 @@
+//! Reading files as people keep them: compressed, in any encoding, in folders, or on standard input.
+
+mod blocks;
+mod events;
+mod lines;
+mod open;
+mod records;
+
+use std::io;
+
+pub use blocks::Blocks;
+pub use events::{Report, Sink, read_events};
+pub use open::read_text;
+pub use records::{Record, read_records};
+
+use crate::decode::{DecodeError, HeaderError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum FileError {
+    #[error("cannot read {file}: {cause}")]
+    Io { file: String, cause: io::Error },
+    #[error("{0} is a folder with no files in it")]
+    EmptyFolder(String),
+    #[error("{file}: {cause}")]
+    Header { file: String, cause: HeaderError },
+    #[error("{file}:{line}: {cause}")]
+    Ambiguous { file: String, line: u64, cause: DecodeError },
+}
