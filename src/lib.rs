@@ -4,10 +4,13 @@
 
 mod cli;
 mod config;
+mod correlation;
 mod decode;
+mod detect;
 mod engine;
 mod event;
 mod files;
+mod hash;
 mod incident;
 mod text;
 mod time;

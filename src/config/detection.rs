@@ -115,6 +115,10 @@ pub struct Limits {
     pub columns: usize,
 }
 
+impl Limits {
+    pub const NONE: Self = Self { keys: usize::MAX, rows: usize::MAX, columns: usize::MAX };
+}
+
 #[derive(Clone, Debug)]
 pub struct Detection {
     pub profile: Profile,

@@ -1,10 +1,25 @@
 //! Panes in; alerts, scores and state changes out. No I/O, no clock.
+//!
+//! Each key is advanced from one due moment to the next, so results never depend on how the watermark moved.
 
+mod key;
+mod market;
+mod site;
+mod state;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
 use std::sync::Arc;
 
+pub use state::{Change, StateError};
+
+use self::key::Key;
+use self::state::{CLOCK, Entry};
 use crate::config::Detection;
-use crate::incident::{Alert, Score};
-use crate::time::Millis;
+use crate::incident::{Alert, Allowed, Score};
+use crate::time::{self, EVENT_TIMES, Millis};
 use crate::window::Pane;
 
 /// How far time may advance.
@@ -16,7 +31,7 @@ pub enum Until {
     End(Millis),
 }
 
-/// The events of a pane that were not taken.
+/// The events that were not taken.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Absorbed {
@@ -32,47 +47,163 @@ pub struct Output {
     pub scores: Vec<Score>,
 }
 
-/// An entry of the stored state. No value means that it is deleted.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Change {
-    pub name: String,
-    pub value: Option<Vec<u8>>,
+pub struct Engine {
+    detection: Arc<Detection>,
+    allowed: Allowed,
+    keys: BTreeMap<Arc<str>, Key>,
+    /// Each key by the next moment at which it has work.
+    agenda: BTreeSet<(Millis, Arc<str>)>,
+    /// Each key by its events so far, then by its latest pane's turn: the order in which keys make way for new ones.
+    by_traffic: BTreeSet<((u64, u64), Arc<str>)>,
+    turn: u64,
+    /// Panes that end by now are late.
+    closed_until: Millis,
+    stored_closed_until: Millis,
+    /// The key that `Until::End` has come to.
+    flushed_to: Bound<Arc<str>>,
+    changed: BTreeSet<Arc<str>>,
+    /// The stored entries of keys that are gone.
+    deleted: Vec<String>,
 }
-
-#[derive(Debug, thiserror::Error)]
-pub enum StateError {
-    #[error("state entry {name:?} has format version {version}, which this release cannot read")]
-    UnknownVersion { name: String, version: u8 },
-    #[error("state entry {name:?} is damaged")]
-    Damaged { name: String },
-}
-
-pub struct Engine {}
 
 impl Engine {
-    pub fn new(_detection: Arc<Detection>) -> Self {
-        Self {}
+    pub fn new(detection: Arc<Detection>) -> Self {
+        Self {
+            detection,
+            allowed: Arc::new(|_| false),
+            keys: BTreeMap::new(),
+            agenda: BTreeSet::new(),
+            by_traffic: BTreeSet::new(),
+            turn: 0,
+            closed_until: Millis::MIN,
+            stored_closed_until: Millis::MIN,
+            flushed_to: Bound::Unbounded,
+            changed: BTreeSet::new(),
+            deleted: Vec::new(),
+        }
     }
+
+    /// The engine that gave these entries, in any order, through `take_changes`.
     pub fn restore(
-        _detection: Arc<Detection>,
-        _entries: impl IntoIterator<Item = (String, Vec<u8>)>,
+        detection: Arc<Detection>,
+        entries: impl IntoIterator<Item = (String, Vec<u8>)>,
     ) -> Result<Self, StateError> {
-        Ok(Self {})
+        let mut engine = Self::new(detection);
+        let mut by_key: BTreeMap<Arc<str>, BTreeMap<Entry, state::Stored>> = BTreeMap::new();
+        for (name, value) in entries {
+            let stored = state::Stored::new(name, value)?;
+            if stored.name() == CLOCK {
+                engine.closed_until = stored.decode()?;
+                engine.stored_closed_until = engine.closed_until;
+            } else {
+                let (entry, key) = Entry::parse(stored.name()).ok_or_else(|| stored.damaged())?;
+                by_key.entry(key.into()).or_default().insert(entry, stored);
+            }
+        }
+        for (name, entries) in by_key {
+            let key = Key::restore(&engine.detection, name.clone(), engine.allowed.clone(), entries)?;
+            engine.put(name, key);
+        }
+        engine.changed.clear();
+        Ok(engine)
     }
-    pub fn set_allowed(&mut self, _allowed: Arc<dyn Fn(&str) -> bool + Send + Sync>) {}
-    pub fn absorb(&mut self, _pane: Pane) -> Absorbed {
-        Absorbed::default()
+
+    /// From now on, alerts leave out the members for which `allowed` is true.
+    pub fn set_allowed(&mut self, allowed: Allowed) {
+        self.keys.values_mut().for_each(|key| key.tracker.allowed = allowed.clone());
+        self.allowed = allowed;
     }
-    pub fn step(&mut self, _until: Until) -> Option<Output> {
-        None
+
+    pub fn absorb(&mut self, pane: Pane) -> Absorbed {
+        if pane.start + self.detection.pane <= self.closed_until {
+            return Absorbed { late: pane.events(), refused: 0 };
+        }
+        let (name, mut key) = self.take(&pane.key).unwrap_or_else(|| {
+            let name: Arc<str> = pane.key.as_str().into();
+            (name.clone(), Key::new(&self.detection, name, self.allowed.clone()))
+        });
+        self.turn += 1;
+        key.turn = self.turn;
+        let mut refused = key.absorb(&self.detection, pane);
+        self.put(name, key);
+        self.flushed_to = Bound::Unbounded;
+        while self.keys.len() > self.detection.limits.keys {
+            let Some((_, quietest)) = self.by_traffic.first().cloned() else { break };
+            if let Some((name, key)) = self.take(&quietest) {
+                refused += key.open_events();
+                self.discard(&name, key);
+            }
+        }
+        Absorbed { late: 0, refused }
     }
+
+    /// Does the earliest work that is due, for one key and one moment. None when there is none.
+    pub fn step(&mut self, until: Until) -> Option<Output> {
+        let in_range = |moment: Millis| moment.clamp(2 * EVENT_TIMES.start, 2 * EVENT_TIMES.end);
+        let horizon = match until {
+            Until::Watermark(moment) => time::floor(in_range(moment), self.detection.pane),
+            Until::End(latest) => time::next(in_range(latest), self.detection.pane),
+        };
+        self.closed_until = self.closed_until.max(horizon);
+        let mut output = Output::default();
+        if let Some((due, name)) = self.agenda.first().filter(|next| next.0 <= self.closed_until).cloned() {
+            let (name, mut key) = self.take(&name)?;
+            key.advance(&self.detection, due, &mut output);
+            self.put(name, key);
+        } else if matches!(until, Until::End(_)) {
+            let name = self.keys.range((self.flushed_to.clone(), Bound::Unbounded)).next()?.0.clone();
+            let (name, mut key) = self.take(&name)?;
+            key.flush(&self.detection, &mut output);
+            self.flushed_to = Bound::Excluded(name.clone());
+            self.put(name, key);
+        } else {
+            return None;
+        }
+        Some(output)
+    }
+
+    /// The entries of the stored state that have changed since the last call.
     pub fn take_changes(&mut self) -> Vec<Change> {
-        Vec::new()
+        let mut changes: BTreeMap<String, Option<Vec<u8>>> = self.deleted.drain(..).map(|name| (name, None)).collect();
+        for name in std::mem::take(&mut self.changed) {
+            if let Some(key) = self.keys.get_mut(&name) {
+                changes.extend(key.take_changes().into_iter().map(|(entry, value)| (entry.name(&name), value)));
+            }
+        }
+        if std::mem::replace(&mut self.stored_closed_until, self.closed_until) != self.closed_until {
+            changes.insert(CLOCK.to_owned(), Some(state::encode(&self.closed_until)));
+        }
+        changes.into_iter().map(|(name, value)| Change { name, value }).collect()
     }
+
     pub fn open_incidents(&self) -> usize {
-        0
+        self.keys.values().map(|key| key.tracker.open_incidents()).sum()
     }
+
     pub fn keys(&self) -> usize {
-        0
+        self.keys.len()
+    }
+
+    fn take(&mut self, name: &str) -> Option<(Arc<str>, Key)> {
+        let (name, key) = self.keys.remove_entry(name)?;
+        self.by_traffic.remove(&(key.traffic(), name.clone()));
+        if let Some(due) = key.next_due(&self.detection) {
+            self.agenda.remove(&(due, name.clone()));
+        }
+        Some((name, key))
+    }
+
+    /// A key with nothing left to do has expired.
+    fn put(&mut self, name: Arc<str>, key: Key) {
+        let Some(due) = key.next_due(&self.detection) else { return self.discard(&name, key) };
+        self.agenda.insert((due, name.clone()));
+        self.by_traffic.insert((key.traffic(), name.clone()));
+        self.changed.insert(name.clone());
+        self.keys.insert(name, key);
+    }
+
+    fn discard(&mut self, name: &str, key: Key) {
+        self.changed.remove(name);
+        self.deleted.extend(key.into_stored_entries().map(|entry| entry.name(name)));
     }
 }

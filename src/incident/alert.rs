@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{Method, Profile};
+pub use crate::detect::{Comparison, CorrelationSample, Role, Scores};
 use crate::time::{self, Millis};
 
 pub const SCHEMA_VERSION: u32 = 1;
@@ -75,14 +76,6 @@ pub struct Member {
     pub correlation: f64,
 }
 
-/// `core` when both rPS and gPS named the member.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    Core,
-    Suspicious,
-}
-
 /// What a person needs to judge the alert. It describes the window that showed most of the group.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Evidence {
@@ -98,26 +91,6 @@ pub struct Evidence {
     pub market: Option<MarketEvidence>,
     /// Correlations among some members and some ordinary columns of the same window.
     pub sample: Option<CorrelationSample>,
-}
-
-/// Principal scores, null for a method that did not run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Scores {
-    pub dps: Option<f64>,
-    pub rps: Option<f64>,
-    pub gps: Option<f64>,
-}
-
-/// Counts of like clients on the web; mean correlations among the members on the market.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Comparison {
-    pub present: f64,
-    /// Null when there was no history at all.
-    pub usual: Option<f64>,
-    /// How many earlier windows (web) or bars (market) `usual` rests on.
-    pub length: usize,
-    /// History was short, so stronger evidence was asked for.
-    pub short: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -168,14 +141,6 @@ pub struct Series {
     pub returns: Vec<f64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct CorrelationSample {
-    /// How many of the first rows and columns are members. The rest are ordinary.
-    pub members: usize,
-    /// A square matrix of correlations in hundredths.
-    pub percent: Vec<Vec<i8>>,
-}
-
 /// What the methods saw in one window of one key.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Score {
@@ -191,4 +156,13 @@ pub struct Score {
     pub gps: Option<f64>,
     /// The correlated groups found, whether or not they were news.
     pub groups: usize,
+    /// The rows and columns past `--max-rows` and `--max-columns`.
+    pub left_out: usize,
+}
+
+/// Enough digits for a person, and few enough that rounding errors never show.
+pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    let scale = 10f64.powi(decimals);
+    // Adding zero turns -0.0 into 0.0.
+    (value.into() * scale).round() / scale + 0.0
 }

@@ -8,7 +8,7 @@ use super::names::Names;
 use super::prices::Prices;
 use super::requests::{ASSETS, Requests};
 use super::url;
-use crate::config::{Detection, Limits, Method};
+use crate::config::{Detection, Limits, Method, Profile};
 use crate::event::Event;
 use crate::text::prefix;
 use crate::time::{self, EVENT_TIMES, Millis};
@@ -17,8 +17,6 @@ use crate::time::{self, EVENT_TIMES, Millis};
 const TARGET_BYTES: usize = 512;
 const AGENT_BYTES: usize = 320;
 const METHOD_BYTES: usize = 16;
-
-const UNLIMITED: Limits = Limits { keys: usize::MAX, rows: usize::MAX, columns: usize::MAX };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "UncheckedPane")]
@@ -34,6 +32,13 @@ pub enum Body {
     Market(Box<Prices>),
 }
 
+/// Is stored exactly as the `Body` that it borrows from.
+#[derive(Serialize)]
+pub enum BodyRef<'a> {
+    Web(&'a Requests),
+    Market(&'a Prices),
+}
+
 #[derive(Deserialize)]
 struct UncheckedPane {
     key: String,
@@ -45,16 +50,29 @@ impl TryFrom<UncheckedPane> for Pane {
     type Error = &'static str;
 
     fn try_from(UncheckedPane { key, start, body }: UncheckedPane) -> Result<Self, Self::Error> {
-        let is_sound = match &body {
-            Body::Web(requests) => requests.is_sound(),
-            Body::Market(prices) => prices.is_sound(),
-        };
         let in_time = (2 * EVENT_TIMES.start..EVENT_TIMES.end).contains(&start);
-        if is_sound && in_time { Ok(Self { key, start, body }) } else { Err("the pane is damaged") }
+        if body.is_sound() && in_time { Ok(Self { key, start, body }) } else { Err("the pane is damaged") }
+    }
+}
+
+impl Body {
+    /// Whether a body that was read back can be indexed safely.
+    pub fn is_sound(&self) -> bool {
+        match self {
+            Self::Web(requests) => requests.is_sound(),
+            Self::Market(prices) => prices.is_sound(),
+        }
     }
 }
 
 impl Pane {
+    pub fn profile(&self) -> Profile {
+        match self.body {
+            Body::Web(_) => Profile::Web,
+            Body::Market(_) => Profile::Market,
+        }
+    }
+
     pub fn events(&self) -> u64 {
         match &self.body {
             Body::Web(requests) => requests.events(),
@@ -96,7 +114,7 @@ impl Pane {
             Body::Market(_) => Body::Market(Box::default()),
         };
         let mut excerpt = Self { key: self.key.clone(), start: self.start, body };
-        excerpt.append(self, cells, UNLIMITED);
+        excerpt.append(self, cells, Limits::NONE);
         excerpt
     }
 

@@ -59,8 +59,12 @@ impl Requests {
 
     /// Sums equal cells.
     pub fn compact(&mut self) {
-        let place = |cell: &RequestCell| (u64::from(cell.client) << 32 | u64::from(cell.target), cell.agent);
-        self.cells.sort_unstable_by_key(place);
+        self.compact_by(|cell| (u64::from(cell.client) << 32 | u64::from(cell.target), cell.agent.into()));
+    }
+
+    /// Orders the cells by `place`, and sums those that have the same.
+    pub fn compact_by(&mut self, place: impl Fn(&RequestCell) -> (u64, u64)) {
+        self.cells.sort_unstable_by_key(&place);
         self.cells.dedup_by(|cell, kept| {
             let is_equal = place(cell) == place(kept);
             if is_equal {
@@ -68,6 +72,12 @@ impl Requests {
             }
             is_equal
         });
+    }
+
+    /// Frees what only adding needs.
+    pub fn shrink(&mut self) {
+        [&mut self.clients, &mut self.targets, &mut self.agents].into_iter().for_each(Names::shrink);
+        self.cells.shrink_to_fit();
     }
 
     pub fn events(&self) -> u64 {

@@ -1,0 +1,231 @@
+//! Groups of symbols, and whether their correlation is new.
+
+use std::ops::Range;
+
+use super::group::{Group, Named};
+use super::paper::Paper;
+use super::search::Finder;
+use super::strictness::Strictness;
+use super::verdict::{Baseline, Comparison, Examination, Known, Signature, Standing, Verdict};
+use crate::config::{Detection, Method, Sign};
+use crate::correlation::{Columns, Correlations, Dense, spread, standardise};
+use crate::hash;
+use crate::time::Millis;
+use crate::window::Bars;
+
+/// History is this many windows long, and ends half a window early, so that a group's first bars are not in it.
+const HISTORY_WINDOWS: usize = 4;
+
+/// A mean correlation is well known from this many members.
+const MEMBERS_ASKED: usize = 96;
+
+const LONGEST_GAP: usize = 4;
+
+/// Fewer earlier bars than this are no history.
+const LEAST_HISTORY: usize = 10;
+
+/// A group that is already an incident stays one at this share of the rise that opens one.
+const RISE_TO_STAY: f32 = 0.75;
+
+/// Empty bars with room for the window and the history that `detection` needs.
+pub fn bars(detection: &Detection) -> Bars {
+    let size = detection.windows[0].size as usize;
+    match detection.method {
+        Method::Auto => Bars::new(reach(size), LONGEST_GAP),
+        _ => Bars::new(size, 0),
+    }
+}
+
+/// How many bars a window of `size` and its history span.
+pub fn reach(size: usize) -> usize {
+    size + size / 2 + HISTORY_WINDOWS * size
+}
+
+/// Pulls the most extreme twentieth of the values at each end in to the next one, so that one shared jump or one
+/// split is no pattern. Missing values become zero. False if too few are left to say anything.
+fn tame(returns: &mut [f32], scratch: &mut Vec<f32>) -> bool {
+    let present = returns.iter().filter(|value| !value.is_nan()).count();
+    returns.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+    let moving = returns.iter().filter(|&&value| value != 0.0).count();
+    if 3 * present < 2 * returns.len() || 2 * moving < returns.len() {
+        return false;
+    }
+    let cut = returns.len().div_ceil(20);
+    scratch.clear();
+    scratch.extend_from_slice(returns);
+    let low = *scratch.select_nth_unstable_by(cut, f32::total_cmp).1;
+    let high = *scratch.select_nth_unstable_by(returns.len() - 1 - cut, f32::total_cmp).1;
+    returns.iter_mut().for_each(|value| *value = value.clamp(low, high));
+    true
+}
+
+/// The bar × symbol matrix of the latest bars.
+pub struct Window<'a> {
+    detection: &'a Detection,
+    pub bars: &'a Bars,
+    /// Places in `bars`.
+    pub places: Range<usize>,
+    matrix: Dense,
+    symbols: Vec<u32>,
+    left_out: usize,
+}
+
+impl<'a> Window<'a> {
+    /// None until there are bars enough. The first bar has no return.
+    pub fn latest(detection: &'a Detection, bars: &'a Bars) -> Option<Self> {
+        let size = detection.windows[0].size as usize;
+        let places = bars.len().checked_sub(size + 1)? + 1..bars.len();
+        let (mut values, mut symbols, mut scratch, mut left_out) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        for &symbol in bars.symbols() {
+            values.extend(bars.returns(symbol, places.clone()));
+            let column = &mut values[symbols.len() * size..];
+            let is_usable = match detection.method {
+                Method::Auto => tame(column, &mut scratch),
+                _ => column.iter().all(|value| value.is_finite()),
+            };
+            if is_usable && symbols.len() < detection.limits.columns {
+                symbols.push(symbol);
+            } else {
+                left_out += usize::from(is_usable);
+                values.truncate(symbols.len() * size);
+            }
+        }
+        let (matrix, kept) = Dense::new(size, &values);
+        let symbols = kept.into_iter().map(|place| symbols[place as usize]).collect();
+        Some(Self { detection, bars, places, matrix, symbols, left_out })
+    }
+
+    pub fn span(&self) -> Range<Millis> {
+        self.bars.start(self.places.start)..self.bars.start(self.places.end - 1) + self.detection.pane
+    }
+
+    pub fn examine(&self, known: &dyn Known, seed: u64) -> Examination {
+        let Detection { method, sign, threshold, sensitivity, .. } = *self.detection;
+        let strictness = Strictness::from(sensitivity);
+        let mut search = if method == Method::Auto {
+            // No ten symbols can all move against each other, so `negative` asks for two camps instead.
+            let sign = if sign == Sign::Negative { Sign::Abs } else { sign };
+            Finder::new(&self.matrix, sign, threshold, strictness.least_symbols, seed).search()
+        } else {
+            Paper::new(self.detection).search(&self.matrix, seed)
+        };
+        search.groups.iter_mut().for_each(face_the_majority);
+        let verdict = |group| match method {
+            Method::Auto => self.judge(group, known, &strictness),
+            _ => Some(self.verdict(group)),
+        };
+        Examination {
+            columns: self.matrix.len(),
+            left_out: self.left_out,
+            scores: search.scores,
+            groups: search.groups.len(),
+            verdicts: search.groups.iter().filter_map(verdict).collect(),
+        }
+    }
+
+    fn verdict(&self, group: &Group<Vec<f32>>) -> Verdict {
+        let starts = self.places.clone().map(|place| self.bars.start(place));
+        let signature = Signature::Returns(starts.zip(group.direction.iter().copied()).collect());
+        Verdict::new(&self.matrix, &self.symbols, &group.members, group.scores, signature, self.span())
+    }
+
+    fn judge(&self, group: &Group<Vec<f32>>, known: &dyn Known, strictness: &Strictness) -> Option<Verdict> {
+        let size = group.members.len();
+        let inverse = group.members.iter().filter(|member| member.correlation < 0.0).count();
+        if self.detection.sign == Sign::Negative && 10 * inverse < size {
+            return None;
+        }
+        let asked = || spread(&group.members, MEMBERS_ASKED);
+        let present = mean_correlation(asked().map(|member| (self.matrix.standard(member.column), member)))?;
+        let name_hash = |member: &Named| hash::text(self.bars.name(self.symbols[member.column as usize]));
+        let hashes: Vec<u64> = group.members.iter().map(name_hash).collect();
+        let share_that = |has: &dyn Fn(Standing) -> bool| {
+            spread(&hashes, MEMBERS_ASKED).filter(|&&member| has(known.standing(member))).count() as f32
+                / asked().len() as f32
+        };
+        if share_that(&|standing| matches!(standing, Standing::Closed(at) if at > self.span().start)) > 0.5 {
+            return None;
+        }
+        let mut earlier = self.earlier_correlation(asked());
+        let mut needed = strictness.rise;
+        if let Some(&Baseline::Correlation { usual, bars }) = known.precedent(&hashes) {
+            earlier = Some(earlier.filter(|live| live.0 < usual).unwrap_or((usual, bars)));
+            if share_that(&|standing| standing == Standing::Open) > 0.5 {
+                needed *= RISE_TO_STAY;
+            }
+        }
+        let full = HISTORY_WINDOWS * self.places.len();
+        let is_news = match earlier {
+            Some((usual, bars)) => {
+                let error = |bars: usize| (bars as f32).sqrt().recip();
+                present - usual >= needed + error(bars) - error(full)
+            }
+            None => self.is_blatant(group, present, strictness),
+        };
+        let comparison = Comparison {
+            present: present.into(),
+            usual: earlier.map(|(usual, _)| usual.into()),
+            length: earlier.map_or(0, |(_, bars)| bars),
+            short: earlier.is_none_or(|(_, bars)| bars < full),
+        };
+        is_news.then(|| Verdict {
+            comparison: Some(comparison),
+            baseline: earlier.map(|(usual, bars)| Baseline::Correlation { usual, bars }),
+            is_provisional: earlier.is_none(),
+            ..self.verdict(group)
+        })
+    }
+
+    /// The members' mean correlation before the window, each with its present sign, and over how many bars.
+    fn earlier_correlation<'m>(&self, members: impl ExactSizeIterator<Item = &'m Named>) -> Option<(f32, usize)> {
+        let (size, available, asked) = (self.places.len(), self.places.start - 1, members.len());
+        let end = self.places.start - (size / 2).min(available.saturating_sub(size));
+        let mut scratch = Vec::new();
+        let members: Vec<&Named> = members.collect();
+        // Symbols that were listed lately have only the end of the history.
+        [HISTORY_WINDOWS * size, size].into_iter().find_map(|length| {
+            let places = end.saturating_sub(length).max(1)..end;
+            if places.len() < LEAST_HISTORY.min(size) {
+                return None;
+            }
+            let standard = |member: &&'m Named| {
+                let mut returns: Vec<f32> =
+                    self.bars.returns(self.symbols[member.column as usize], places.clone()).collect();
+                (tame(&mut returns, &mut scratch) && standardise(&mut returns)).then_some((returns, *member))
+            };
+            let columns: Vec<_> = members.iter().filter_map(standard).collect();
+            let mean = mean_correlation(columns.iter().map(|(returns, member)| (returns.as_slice(), *member)))?;
+            (2 * columns.len() >= asked).then_some((mean.max(0.0), places.len()))
+        })
+    }
+
+    /// With no history, only a large and tight group to which the rest of the market is a stranger.
+    fn is_blatant(&self, group: &Group<Vec<f32>>, present: f32, strictness: &Strictness) -> bool {
+        let (size, rows) = (group.members.len(), self.places.len() as f32);
+        let beyond_chance = (3.0 / rows.sqrt()).min(self.detection.threshold);
+        let related = self.matrix.near(&group.direction, beyond_chance);
+        let fringe = related.iter().filter(|pair| group.member(pair.0).is_none()).count();
+        size >= 2 * strictness.least_symbols
+            && present >= self.detection.threshold + 0.05
+            && fringe <= size / 4 + (self.matrix.len() - size) / 300
+    }
+}
+
+/// The mean correlation over all pairs of standardised columns, each turned to its member's side.
+fn mean_correlation<'a>(columns: impl Iterator<Item = (&'a [f32], &'a Named)>) -> Option<f32> {
+    let (mut sum, mut count) = (Vec::new(), 0.0);
+    for (column, member) in columns {
+        sum.resize(column.len(), 0.0);
+        let side = member.correlation.signum();
+        sum.iter_mut().zip(column).for_each(|(sum, value)| *sum += side * value);
+        count += 1.0;
+    }
+    (count >= 2.0).then(|| (sum.iter().map(|value| value * value).sum::<f32>() - count) / (count * (count - 1.0)))
+}
+
+fn face_the_majority(group: &mut Group<Vec<f32>>) {
+    if group.members.iter().map(|member| member.correlation.signum()).sum::<f32>() < 0.0 {
+        group.direction.iter_mut().for_each(|value| *value = -*value);
+        group.members.iter_mut().for_each(|member| member.correlation = -member.correlation);
+    }
+}

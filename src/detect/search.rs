@@ -1,0 +1,163 @@
+//! How `auto` finds groups: rPS on the window and inside each dense neighbourhood, then gPS on each result.
+
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::beta::Beta;
+use super::gps::{Model, PairSample};
+use super::group::{Group, Named, Role, Scores, Search};
+use super::rps;
+use crate::config::Sign;
+use crate::correlation::{BLOCK, Columns, Principal, principal, spread};
+
+/// The sampling error of the score is small by this many draws, however large the window.
+const MOST_WINDOW_DRAWS: usize = 4 * BLOCK;
+
+/// gPS considers columns this far under the threshold.
+const REACH: f32 = 0.15;
+
+/// Directions that agree this well belong to one group.
+const SAME_DIRECTION: f32 = 0.92;
+
+/// A direction is well known from this many members.
+const MOST_IN_A_DIRECTION: usize = 16 * BLOCK;
+
+pub struct Finder<'a, C: Columns> {
+    matrix: &'a C,
+    model: Model,
+    threshold: f32,
+    least_members: usize,
+    rng: Xoshiro256PlusPlus,
+    background: Option<Beta>,
+    groups: Vec<Group<C::Direction>>,
+    /// Columns that an earlier neighbourhood or group accounts for.
+    is_covered: Vec<bool>,
+}
+
+impl<'a, C: Columns> Finder<'a, C> {
+    pub fn new(matrix: &'a C, sign: Sign, threshold: f32, least_members: usize, seed: u64) -> Self {
+        let model = Model {
+            sign,
+            least_mean: f64::from(threshold + 0.05).min(0.95),
+            anchors: BLOCK,
+            clip: 6.0,
+            // Without a floor, one set swallows a market whose stocks all follow the index a little.
+            floor: threshold - 0.04,
+            most_rounds: 4,
+            seed,
+        };
+        let (rng, is_covered) = (Xoshiro256PlusPlus::seed_from_u64(seed), vec![false; matrix.len()]);
+        Self { matrix, model, threshold, least_members, rng, background: None, groups: Vec::new(), is_covered }
+    }
+
+    pub fn search(mut self) -> Search<C::Direction> {
+        let matrix = self.matrix;
+        if matrix.len() < self.least_members {
+            return Search::default();
+        }
+        let count = rps::sample_size(matrix.len(), rps::SAMPLE_RATIO).clamp(BLOCK, MOST_WINDOW_DRAWS);
+        let mut sample = rps::draw(matrix.magnitudes().iter().copied(), count, &mut self.rng);
+        // One heavy client drawn many times is no group.
+        sample.dedup();
+        let whole = principal(matrix, &sample, self.model.sign);
+        if sample.len() >= self.least_members {
+            self.refine(&whole);
+        }
+        for seed in matrix.seeds(self.model.sign, self.threshold, self.least_members) {
+            let covered = seed.iter().filter(|&&column| self.is_covered[column as usize]).count();
+            if 4 * covered < 3 * seed.len() {
+                self.explore(&seed);
+            }
+        }
+        let best = self.groups.iter().filter_map(|group| group.scores.gps).fold(0.0, f64::max);
+        Search { groups: self.groups, scores: Scores { dps: None, rps: Some(whole.score), gps: Some(best) } }
+    }
+
+    /// The group in the neighbourhood of these columns.
+    pub fn around(mut self, seed: &[u32]) -> Option<Group<C::Direction>> {
+        self.explore(seed);
+        self.groups.pop()
+    }
+
+    fn explore(&mut self, seed: &[u32]) {
+        let matrix = self.matrix;
+        let centre = matrix.direction(spread(seed, BLOCK).map(|&column| (column, 1.0)));
+        if self.is_known(&centre) {
+            return;
+        }
+        let around = self.close_to(&centre, self.threshold);
+        self.cover(&around);
+        if around.len() < self.least_members {
+            return;
+        }
+        let mut sample: Vec<u32> = around.iter().map(|pair| pair.0).collect();
+        if sample.len() > BLOCK {
+            let magnitudes = sample.iter().map(|&column| matrix.magnitudes()[column as usize]);
+            let mut drawn = rps::draw(magnitudes, BLOCK, &mut self.rng);
+            drawn.dedup();
+            // A few giants can take every draw, and then say nothing of the neighbourhood.
+            sample = if drawn.len() >= BLOCK / 4 {
+                drawn.into_iter().map(|place| sample[place as usize]).collect()
+            } else {
+                spread(&sample, BLOCK).copied().collect()
+            };
+        }
+        self.refine(&principal(matrix, &sample, self.model.sign));
+    }
+
+    /// Takes rPS's members as the start of gPS, and keeps the set that gPS settles on.
+    fn refine(&mut self, sampled: &Principal) {
+        let (matrix, sign) = (self.matrix, self.model.sign);
+        if sampled.score <= self.model.floor.into() {
+            return;
+        }
+        let component = sampled.direction(matrix, sign);
+        if self.is_known(&component) {
+            return;
+        }
+        let near = self.close_to(&component, self.threshold - REACH);
+        let candidates: Vec<u32> = near.iter().map(|pair| pair.0).collect();
+        let by_rps: Vec<u32> =
+            near.iter().filter(|pair| sign.closeness(pair.1) > self.threshold).map(|pair| pair.0).collect();
+        let background = *self.background.get_or_insert_with(|| PairSample::new(matrix).background(sign, &[]));
+        let Some(set) = self.model.fit(matrix, &candidates, vec![by_rps.clone()], |_| background).pop() else { return };
+        if set.len() < self.least_members {
+            return;
+        }
+        let with_sign = |&column: &u32| (column, matrix.correlation_with(column, &component).signum());
+        let direction = matrix.direction(spread(&set, MOST_IN_A_DIRECTION).map(with_sign));
+        let members: Vec<_> = set.iter().map(|&column| (column, matrix.correlation_with(column, &direction))).collect();
+        self.cover(&members);
+        if self.is_known(&direction) {
+            return;
+        }
+        let named = |(column, correlation)| Named {
+            column,
+            correlation,
+            role: Role::core_if(by_rps.binary_search(&column).is_ok()),
+        };
+        let score = principal(matrix, &spread(&set, BLOCK).copied().collect::<Vec<_>>(), sign).score;
+        let scores = Scores { dps: None, rps: Some(sampled.score), gps: Some(score) };
+        self.groups.push(Group { direction, members: members.into_iter().map(named).collect(), scores });
+    }
+
+    fn close_to(&self, direction: &C::Direction, floor: f32) -> Vec<(u32, f32)> {
+        let mut near = self.matrix.near(direction, floor.max(0.01));
+        near.retain(|pair| self.model.sign.closeness(pair.1) > 0.0);
+        near
+    }
+
+    fn is_known(&self, direction: &C::Direction) -> bool {
+        let agreement =
+            |group: &Group<_>| self.model.sign.closeness(self.matrix.agreement(&group.direction, direction));
+        self.groups.iter().any(|group| agreement(group) >= SAME_DIRECTION)
+    }
+
+    /// A column at the rim may be the centre of another group, so it stays open.
+    fn cover(&mut self, columns: &[(u32, f32)]) {
+        let well_inside = self.threshold + (1.0 - self.threshold) / 4.0;
+        for &(column, correlation) in columns {
+            self.is_covered[column as usize] |= correlation.abs() >= well_inside;
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! What detection tells the incident tracker, and what it asks of it.
+
+use std::ops::Range;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::group::{Named, Scores};
+use super::usual::Usual;
+use crate::correlation::{BLOCK, Columns, spread};
+use crate::time::Millis;
+
+/// The result of one window.
+#[derive(Default)]
+pub struct Examination {
+    pub columns: usize,
+    /// Rows and columns past the limits.
+    pub left_out: usize,
+    pub scores: Scores,
+    /// All that were found, news or not.
+    pub groups: usize,
+    pub verdicts: Vec<Verdict>,
+}
+
+/// A group to report.
+pub struct Verdict {
+    /// Each `column` is a visitor of the window, or a symbol of the bars.
+    pub members: Vec<Named>,
+    pub scores: Scores,
+    pub strength: f64,
+    pub sample: CorrelationSample,
+    pub signature: Signature,
+    /// When the group acted.
+    pub active: Range<Millis>,
+    pub comparison: Option<Comparison>,
+    /// What was usual, to judge the group by for as long as it lasts.
+    pub baseline: Option<Baseline>,
+    /// The group was there when the stream began, so it may be part of what is normal.
+    pub is_provisional: bool,
+}
+
+impl Verdict {
+    /// `members` are in column order; `identities` says who each column is.
+    pub fn new(
+        matrix: &impl Columns,
+        identities: &[u32],
+        members: &[Named],
+        scores: Scores,
+        signature: Signature,
+        active: Range<Millis>,
+    ) -> Self {
+        Self {
+            members: members
+                .iter()
+                .map(|named| Named { column: identities[named.column as usize], ..*named })
+                .collect(),
+            scores,
+            strength: matrix.strength(members.iter().map(|member| member.column)),
+            sample: CorrelationSample::new(matrix, members),
+            signature,
+            active,
+            comparison: None,
+            baseline: None,
+            is_provisional: false,
+        }
+    }
+}
+
+/// Counts of like clients on the web; mean correlations among the members on the market.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Comparison {
+    pub present: f64,
+    /// Null when there was no history at all.
+    pub usual: Option<f64>,
+    /// How many earlier windows (web) or bars (market) `usual` rests on.
+    pub length: usize,
+    /// History was short, so stronger evidence was asked for.
+    pub short: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct CorrelationSample {
+    /// How many of the first rows and columns are members. The rest are ordinary.
+    pub members: usize,
+    /// A square matrix of correlations in hundredths.
+    pub percent: Vec<Vec<i8>>,
+}
+
+impl CorrelationSample {
+    fn new(matrix: &impl Columns, members: &[Named]) -> Self {
+        const SHOWN: usize = 3 * BLOCK / 8;
+        let is_ordinary = |column: &u32| members.binary_search_by_key(column, |member| member.column).is_err();
+        let ordinary: Vec<u32> = (0..matrix.len() as u32).filter(is_ordinary).collect();
+        let shown = spread(members, SHOWN).map(|member| member.column).chain(spread(&ordinary, SHOWN).copied());
+        let shown: Vec<u32> = shown.collect();
+        let percent =
+            |row: [f32; BLOCK]| row[..shown.len()].iter().map(|value| (value * 100.0).round() as i8).collect();
+        Self {
+            members: members.len().min(SHOWN),
+            percent: matrix.block(&shown, &shown).into_iter().map(percent).collect(),
+        }
+    }
+}
+
+/// What a group does, in a form that can be compared across windows. Entries are ordered by their first part.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Signature {
+    /// A unit vector over the hashes of rows.
+    Requests(Vec<(u64, f32)>),
+    /// The common return of each bar.
+    Returns(Vec<(Millis, f32)>),
+}
+
+fn shared<'a, K: Ord + Copy>(first: &'a [(K, f32)], second: &'a [(K, f32)]) -> impl Iterator<Item = (f32, f32)> + 'a {
+    let in_second = |key: K| second.binary_search_by_key(&key, |entry| entry.0).ok();
+    first.iter().filter_map(move |&(key, value)| Some((value, second[in_second(key)?].1)))
+}
+
+impl Signature {
+    /// The size of their correlation.
+    pub fn agreement(&self, other: &Self) -> f32 {
+        match (self, other) {
+            (Self::Requests(first), Self::Requests(second)) => shared(first, second).map(|(a, b)| a * b).sum(),
+            (Self::Returns(first), Self::Returns(second)) => {
+                let (mut a, mut b): (Vec<f32>, Vec<f32>) = shared(first, second).unzip();
+                let is_long_enough = 2 * a.len() >= first.len();
+                if is_long_enough && crate::correlation::standardise(&mut a) && crate::correlation::standardise(&mut b)
+                {
+                    a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>().abs()
+                } else {
+                    0.0
+                }
+            }
+            _ => 0.0,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Baseline {
+    Counts(Vec<Usual>),
+    Correlation { usual: f32, bars: usize },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Unnamed,
+    /// A member of an open incident.
+    Open,
+    /// A member of an incident that has closed, whose group last acted before this moment.
+    Closed(Millis),
+}
+
+/// What earlier alerts have said. Members are known by the hash of their name.
+pub trait Known: Sync {
+    fn standing(&self, member: u64) -> Standing;
+
+    /// Whether history must not learn from this client.
+    fn is_hidden(&self, member: u64) -> bool;
+
+    /// What was usual, in windows of this size, before an open incident with this very signature.
+    fn baseline(&self, signature: &Signature, window: i64) -> Option<&Baseline>;
+
+    /// What was usual before an incident, open or lately closed, that had much the same members.
+    fn precedent(&self, members: &[u64]) -> Option<&Baseline>;
+}

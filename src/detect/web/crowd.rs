@@ -1,0 +1,157 @@
+//! Tells an organised group from people who merely came at the same time, by the present window alone.
+
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::Court;
+use super::clients::Clients;
+use super::script::Script;
+use crate::correlation::{Correlations, spread};
+use crate::detect::{Comparison, Standing};
+use crate::time::{HOUR, Millis};
+use crate::window::{Hit, Traffic};
+
+const MEMBERS_ASKED: usize = 200;
+
+/// What each member of a group of the least size must have requested.
+const AMPLE_REQUESTS: f32 = 7.0;
+
+/// A group that was there from the start has had its chance by now, and is taken as normal.
+const PROVISIONAL_AGE: Millis = 3 * HOUR;
+
+/// From a client's first request to the end of the pane with its last.
+#[derive(Clone, Copy)]
+pub struct Spell {
+    first: Millis,
+    last: Millis,
+    pane: Millis,
+}
+
+impl Spell {
+    pub fn of<'a>(hits: impl Iterator<Item = Hit<'a>>, pane: Millis) -> Self {
+        let (first, last) = hits.fold((None, 0), |(first, _), hit| (first.or(Some(hit.slice.start)), hit.slice.start));
+        Self { first: first.unwrap_or(last), last, pane }
+    }
+
+    pub fn of_all(spells: impl Iterator<Item = Self>) -> Option<Self> {
+        spells.reduce(|a, b| Self { first: a.first.min(b.first), last: a.last.max(b.last), ..a })
+    }
+
+    /// The spell of a group, without the tenth of it that came first and the tenth that left last.
+    pub fn of_most(mut spells: Vec<Self>) -> Option<Self> {
+        let (pane, trimmed) = (spells.first()?.pane, (spells.len() + 3) / 10);
+        let first = spells.select_nth_unstable_by_key(trimmed, |spell| spell.first).1.first;
+        let last = spells.select_nth_unstable_by_key(trimmed, |spell| -spell.last).1.last;
+        Some(Self { first, last: last.max(first), pane })
+    }
+
+    /// Whether a client acted when its group did, and not long before or after.
+    pub fn holds(self, client: Self) -> bool {
+        let length = self.last - self.first + self.pane;
+        let (near, far) = (self.pane + length / 6, 2 * self.pane + length);
+        let overlaps = client.first <= self.last + near && client.last >= self.first - near;
+        overlaps && client.first >= self.first - far && client.last <= self.last + far
+    }
+
+    /// Whether the window shows the stream without the group.
+    pub fn began_after(self, court: &Court) -> bool {
+        let began = court.history.began.max(court.traffic.span.start);
+        self.first - began > self.pane.max((self.last - began) / 4)
+    }
+
+    pub fn range(self) -> Range<Millis> {
+        self.first..self.last + self.pane
+    }
+}
+
+/// Whether all that a client did here belongs to an incident that is over. Long windows still show those.
+pub fn is_spent<'a>(standing: Standing, hits: impl Iterator<Item = Hit<'a>>) -> bool {
+    match standing {
+        Standing::Closed(at) => {
+            let (before, after) =
+                hits.fold(
+                    (0, 0),
+                    |(before, after), hit| {
+                        if hit.slice.start < at { (before + 1, after) } else { (before, after + 1) }
+                    },
+                );
+            before >= after
+        }
+        _ => false,
+    }
+}
+
+pub fn is_too_old_to_doubt(court: &Court) -> bool {
+    let latest = court.traffic.slices.last().map_or(court.history.began, |slice| slice.start);
+    latest - court.history.began > PROVISIONAL_AGE
+}
+
+/// The share of the visitors that load static assets, as browsers do.
+pub fn asset_share(traffic: &Traffic, visitors: &[u32]) -> f32 {
+    let asked = spread(visitors, MEMBERS_ASKED);
+    asked.clone().filter(|&&visitor| traffic.loads_assets(visitor)).count() as f32 / asked.len().max(1) as f32
+}
+
+/// Whether most of the visitors give one and the same user agent.
+fn share_an_agent(traffic: &Traffic, visitors: &[u32]) -> bool {
+    let (asked, mut counts) = (spread(visitors, MEMBERS_ASKED), HashMap::<&str, usize>::default());
+    for hit in asked.clone().filter_map(|&visitor| traffic.hits(visitor).next()) {
+        *counts.entry(hit.agent_text()).or_default() += 1;
+    }
+    counts.iter().any(|(agent, &count)| !agent.is_empty() && 3 * count > 2 * asked.len())
+}
+
+pub struct Gathering<'a> {
+    pub court: &'a Court<'a>,
+    pub clients: &'a Clients,
+    pub script: &'a Script,
+    /// Both in column order.
+    pub members: &'a [u32],
+    pub excused: &'a [u32],
+}
+
+impl Gathering<'_> {
+    pub fn is_organised(&self, typical_volume: f32, comparison: &Comparison, is_provisional: bool) -> bool {
+        let Self { court, clients, script, members, .. } = self;
+        // A handful of link previews also fetch a new page twice each, so a light group must be a larger one.
+        if members.len() as f32 * typical_volume < AMPLE_REQUESTS * court.strictness.least_clients as f32 {
+            return false;
+        }
+        let outsiders = |row| self.outsiders(row).count() + clients.passers_by[row as usize] as usize;
+        let Some(own_row) = script.rows().min_by_key(|&row| outsiders(row)) else { return false };
+        let margin = if comparison.usual.is_some() { 1 } else { 3 };
+        if margin * self.fringe(own_row) > members.len() || (is_provisional && is_too_old_to_doubt(court)) {
+            return false;
+        }
+        let visitors: Vec<u32> = members.iter().map(|&column| clients.visitors[column as usize]).collect();
+        if share_an_agent(court.traffic, &visitors) {
+            return true;
+        }
+        let is_light = script.rows().len() <= 3 && typical_volume <= 4.0;
+        if asset_share(court.traffic, &visitors) >= 0.5 {
+            let is_commonplace = comparison.usual.is_some_and(|usual| usual >= 0.5);
+            return !(is_light || is_commonplace || (comparison.usual.is_none() && typical_volume < 20.0));
+        }
+        // Where assets are served elsewhere, readers show by the call that every page makes.
+        let others = clients.matrix.len() - members.len();
+        let has_companion = script.rows().any(|row| row != own_row && 3 * self.outsiders(row).count() > others);
+        !(is_light && has_companion && court.traffic.row_example(own_row).is_read())
+    }
+
+    fn outsiders(&self, row: u32) -> impl Iterator<Item = u32> {
+        self.clients.matrix.columns_of(row).filter(|column| self.members.binary_search(column).is_err())
+    }
+
+    /// The clients that went about half the members' way, through `row`. A crowd thins out by degrees, so more stop
+    /// halfway than go on; a program's copies all finish.
+    fn fringe(&self, row: u32) -> usize {
+        let is_halfway = |&column: &u32| {
+            self.excused.binary_search(&column).is_err()
+                && self.script.coverage(self.clients.matrix.column(column)) >= 0.45
+        };
+        let one_request_counts = self.script.coverage(&[(row, 1.0)]) >= 0.3;
+        let passers_by = if one_request_counts { self.clients.passers_by[row as usize] } else { 0 };
+        self.outsiders(row).filter(is_halfway).count() + passers_by as usize
+    }
+}

@@ -1,0 +1,251 @@
+//! What a site's earlier windows looked like, in bounded space.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::clients::Clients;
+use super::script::Script;
+use crate::correlation::Correlations;
+use crate::detect::Known;
+use crate::detect::usual::Observation;
+use crate::hash;
+use crate::time::{DAY, HOUR, Millis};
+use crate::window::Traffic;
+
+const MOST_CLIENTS: usize = 4096;
+const MOST_CELLS: usize = 16_384;
+const MOST_CELLS_OF_A_CLIENT: usize = 64;
+const MOST_LABELS: usize = 2048;
+
+/// Heavy clients are rare and matter most, so a client's chance to be sampled grows with its requests, up to here.
+const HEAVIEST: f32 = 256.0;
+
+/// A window that the stream covered less of says too little.
+const LEAST_COVERAGE: f32 = 1.0 / 3.0;
+
+/// Earlier windows of one size, side by side without overlap.
+pub struct History {
+    size: Millis,
+    /// The start of the stream's first pane.
+    began: Millis,
+    /// Oldest first. A window with no traffic has none.
+    snapshots: VecDeque<Snapshot>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Snapshot {
+    pub end: Millis,
+    /// Rises with each change.
+    pub revision: u32,
+    population: u32,
+    /// A client was sampled with this chance for each request. Infinite when all were kept.
+    chance_per_request: f32,
+    clients: Vec<PastClient>,
+    /// The row's shortened hash, the client's place, and the count; by row.
+    cells: Vec<(u32, u16, f32)>,
+    /// The commonest labels of the swarm view, by hash, with their numbers of clients.
+    labels: Vec<(u64, u32)>,
+    /// No label left out had more.
+    label_floor: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct PastClient {
+    client: u64,
+    length: f32,
+    /// How many clients it stands for; none once it has been named.
+    weight: f32,
+}
+
+/// A client of an earlier window, compared with a script.
+pub struct Match {
+    pub client: u64,
+    pub correlation: f32,
+    pub volume: f32,
+    pub weight: f32,
+}
+
+/// Priority sampling: keeps the items with the lowest draws that fit, and gives the first draw left out.
+fn keep_lowest<T>(items: &mut Vec<(f32, T)>, most: usize, mut fits: impl FnMut(&T) -> bool) -> f32 {
+    if items.len() > most + 1 {
+        items.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0));
+        items.truncate(most + 1);
+    }
+    items.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let kept = items.iter().take(most).take_while(|item| fits(&item.1)).count();
+    let cut = items.get(kept).map_or(f32::INFINITY, |item| item.0);
+    items.truncate(kept);
+    cut
+}
+
+impl Snapshot {
+    pub(super) fn new(traffic: &Traffic, clients: &Clients, mut labels: Vec<(u64, u32)>, known: &dyn Known) -> Self {
+        let matrix = &clients.matrix;
+        let client_of = |column: u32| traffic.client(clients.visitors[column as usize]);
+        let heaviness = |column: u32| matrix.column(column).iter().map(|entry| entry.1).sum::<f32>().min(HEAVIEST);
+        // The draw is the client's own hash, so a regular that is sampled once is sampled in every window.
+        let mut sample: Vec<(f32, u32)> = (0..matrix.len() as u32)
+            .filter(|&column| !known.is_hidden(client_of(column)))
+            .map(|column| (hash::unit(client_of(column)) / heaviness(column), column))
+            .collect();
+        let (population, mut cells_needed) = (sample.len() as u32, 0);
+        let chance_per_request = keep_lowest(&mut sample, MOST_CLIENTS, |&column| {
+            cells_needed += matrix.column(column).len().min(MOST_CELLS_OF_A_CLIENT);
+            cells_needed <= MOST_CELLS
+        });
+        let (mut past_clients, mut cells, mut own) = (Vec::new(), Vec::new(), Vec::new());
+        for (place, (_, column)) in (0..).zip(sample) {
+            let length = matrix.column(column).iter().map(|entry| entry.1 * entry.1).sum::<f32>().sqrt();
+            let weight = (heaviness(column) * chance_per_request).recip().max(1.0);
+            past_clients.push(PastClient { client: client_of(column), length, weight });
+            own.extend(matrix.column(column).iter().map(|&(row, count)| {
+                let row = traffic.row_hash(row);
+                (hash::unit(row) / count, (row as u32, count))
+            }));
+            // The cells kept of a long column stand for those dropped, so dot products stay right on average.
+            let least_count = keep_lowest(&mut own, MOST_CELLS_OF_A_CLIENT, |_| true).recip();
+            cells.extend(own.drain(..).map(|(_, (row, count))| (row, place, count.max(least_count))));
+        }
+        cells.sort_unstable_by_key(|cell| (cell.0, cell.1));
+
+        labels.sort_unstable_by_key(|&(label, count)| (std::cmp::Reverse(count), label));
+        let label_floor = labels.get(MOST_LABELS).map_or(0, |label| label.1);
+        labels.truncate(MOST_LABELS);
+        labels.shrink_to_fit();
+        labels.sort_unstable();
+        let end = traffic.span.end;
+        Self { end, revision: 0, population, chance_per_request, clients: past_clients, cells, labels, label_floor }
+    }
+
+    /// Whether a snapshot that was read back can be indexed safely.
+    pub fn is_sound(&self) -> bool {
+        self.cells.iter().all(|cell| usize::from(cell.1) < self.clients.len())
+    }
+
+    fn matches(&self, rows: &[(u32, f32)], floor: f32, sums: &mut Vec<(f32, f32)>) -> Vec<Match> {
+        sums.resize(sums.len().max(self.clients.len()), (0.0, 0.0));
+        let mut touched = Vec::new();
+        for &(row, weight) in rows {
+            let cells = &self.cells[self.cells.partition_point(|cell| cell.0 < row)..];
+            for &(_, place, count) in cells.iter().take_while(|cell| cell.0 == row) {
+                let (dot, volume) = &mut sums[usize::from(place)];
+                if *volume == 0.0 {
+                    touched.push(usize::from(place));
+                }
+                *dot += weight * count;
+                *volume += count;
+            }
+        }
+        let compared = touched.into_iter().map(|place| {
+            let (PastClient { client, length, weight }, (dot, volume)) =
+                (&self.clients[place], std::mem::take(&mut sums[place]));
+            Match { client: *client, correlation: dot / length, volume, weight: *weight }
+        });
+        compared.filter(|past| past.correlation >= floor && past.weight > 0.0).collect()
+    }
+}
+
+impl History {
+    pub fn new(size: Millis, began: Millis) -> Self {
+        Self { size, began, snapshots: VecDeque::new() }
+    }
+
+    /// How far back history reaches: 48 windows, but a whole daily cycle where that is cheap, and at most two weeks.
+    pub fn reach(size: Millis) -> Millis {
+        size * (26 * HOUR / size).clamp(48, 104).min((14 * DAY / size).max(4))
+    }
+
+    pub fn size(&self) -> Millis {
+        self.size
+    }
+
+    pub fn snapshots(&self) -> impl Iterator<Item = &Snapshot> {
+        self.snapshots.iter()
+    }
+
+    /// Snapshots must come oldest first.
+    pub fn record(&mut self, snapshot: Snapshot) {
+        let oldest = snapshot.end - Self::reach(self.size) - self.size;
+        self.snapshots.push_back(snapshot);
+        while self.snapshots.front().is_some_and(|snapshot| snapshot.end <= oldest) {
+            self.snapshots.pop_front();
+        }
+    }
+
+    /// Unlearns the clients that alerts have named since their windows were recorded.
+    pub fn forget(&mut self, is_named: impl Fn(u64) -> bool) {
+        for snapshot in &mut self.snapshots {
+            for past in snapshot.clients.iter_mut().filter(|past| past.weight > 0.0 && is_named(past.client)) {
+                past.weight = 0.0;
+                snapshot.population = snapshot.population.saturating_sub(1);
+                snapshot.revision += 1;
+            }
+        }
+    }
+
+    /// The windows that ended by `moment`, latest first.
+    pub(super) fn before(&self, moment: Millis) -> Past<'_> {
+        let latest = crate::time::floor(moment, self.size);
+        let mut stored = self.snapshots.iter().rev().skip_while(|snapshot| snapshot.end > latest).peekable();
+        let mut windows: Vec<PastWindow> = (0..Self::reach(self.size) / self.size)
+            .map(|back| latest - back * self.size)
+            .map(|end| PastWindow {
+                coverage: ((end - self.began) as f32 / self.size as f32).min(1.0),
+                snapshot: stored.next_if(|snapshot| snapshot.end == end),
+            })
+            .take_while(|window| window.coverage >= LEAST_COVERAGE)
+            .collect();
+        let mut began = self.began;
+        if windows.iter().all(|window| window.snapshot.is_none()) && !windows.is_empty() {
+            // After so long a silence, the stream has begun anew.
+            began = latest;
+            windows.clear();
+        }
+        Past { began, windows }
+    }
+}
+
+pub(super) struct Past<'a> {
+    pub began: Millis,
+    pub windows: Vec<PastWindow<'a>>,
+}
+
+pub(super) struct PastWindow<'a> {
+    coverage: f32,
+    snapshot: Option<&'a Snapshot>,
+}
+
+impl Past<'_> {
+    /// For each window, the clients that correlate with the script at `floor` or more.
+    pub fn matches(&self, traffic: &Traffic, script: &Script, floor: f32) -> impl Iterator<Item = Vec<Match>> {
+        let hashed = |&(row, weight): &(u32, f32)| (traffic.row_hash(row) as u32, weight);
+        let (rows, mut sums): (Vec<_>, _) = (script.direction.entries.iter().map(hashed).collect(), Vec::new());
+        self.windows.iter().map(move |window| {
+            window.snapshot.map_or_else(Vec::new, |snapshot| snapshot.matches(&rows, floor, &mut sums))
+        })
+    }
+}
+
+impl PastWindow<'_> {
+    /// An observation of no client with at least this many requests.
+    pub fn nobody(&self, requests: f32) -> Observation {
+        let rate =
+            self.snapshot.map_or(1.0, |snapshot| (snapshot.chance_per_request * requests.min(HEAVIEST)).min(1.0));
+        let population = self.snapshot.map_or(0.0, |snapshot| snapshot.population as f32);
+        Observation { count: 0.0, sightings: 0.0, rate, coverage: self.coverage, population }
+    }
+
+    /// The clients with `label`, beside the others with the `wider` one.
+    pub fn labelled(&self, label: u64, wider: u64) -> Observation {
+        let clients_with = |label: u64| {
+            self.snapshot.map_or(0, |snapshot| {
+                let place = snapshot.labels.binary_search_by_key(&label, |entry| entry.0);
+                place.map_or(snapshot.label_floor, |place| snapshot.labels[place].1)
+            }) as f32
+        };
+        let count = clients_with(label);
+        let population = (clients_with(wider) - count).max(0.0);
+        Observation { count, sightings: count, rate: 1.0, coverage: self.coverage, population }
+    }
+}

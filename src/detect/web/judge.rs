@@ -1,0 +1,254 @@
+//! Decides whether a group of clients is news, and exactly who belongs to it.
+//!
+//! Correlation ignores volume: two requests for a page look like two hundred. So clients are counted by level,
+//! the power of two of their requests for the group's pages, now and in each earlier window.
+
+use foldhash::HashMap;
+
+use super::Court;
+use super::clients::Clients;
+use super::crowd::{self, Spell};
+use super::script::{self, Script, median};
+use crate::correlation::{Columns, Correlations, SparseDirection};
+use crate::detect::group::{Group, Named, Role};
+use crate::detect::usual::{Forecast, Observation, Usual};
+use crate::detect::verdict::{Baseline, Standing, Verdict};
+
+const LEVELS: usize = 12;
+
+/// Clients this far under the threshold are loose matches, named only where history has next to none.
+const REACH: f32 = 0.15;
+
+/// The share of innocents to accept among typical newcomers to an open incident, and among untypical clients.
+const DOUBT_FOR_LATECOMERS: f64 = 0.1;
+const DOUBT_FOR_OUTLIERS: f64 = 0.03;
+
+/// With no history, a group must be this many times the least size.
+const BLATANT_SIZE: usize = 4;
+
+/// The kinds of count kept for each level.
+#[derive(Clone, Copy)]
+enum Count {
+    /// Close matches at this level or above.
+    Cumulative,
+    Close,
+    Loose,
+}
+
+impl Count {
+    fn at(self, level: usize) -> usize {
+        self as usize * LEVELS + level
+    }
+}
+
+fn level_of(volume: f32) -> usize {
+    ((volume as u32).max(1).ilog2() as usize).min(LEVELS - 1)
+}
+
+/// The counts that a client adds to.
+fn counts_of(is_close: bool, volume: f32) -> impl Iterator<Item = usize> {
+    let level = level_of(volume);
+    let own = if is_close { Count::Close } else { Count::Loose }.at(level);
+    (0..if is_close { level + 1 } else { 0 }).map(|level| Count::Cumulative.at(level)).chain([own])
+}
+
+struct Suspect {
+    column: u32,
+    client: u64,
+    correlation: f32,
+    is_close: bool,
+    volume: f32,
+    is_named: bool,
+}
+
+impl Suspect {
+    fn own_count(&self) -> usize {
+        if self.is_close { Count::Close } else { Count::Loose }.at(level_of(self.volume))
+    }
+
+    fn reaches(&self, level: usize) -> bool {
+        self.is_close && level_of(self.volume) >= level
+    }
+}
+
+/// The clients that follow a script now, and how many usually do.
+struct Case<'a> {
+    court: &'a Court<'a>,
+    clients: &'a Clients,
+    script: Script,
+    /// In column order.
+    suspects: Vec<Suspect>,
+    /// Columns that follow the script but did so before, or whose incident is over.
+    excused: Vec<u32>,
+    /// By `Count::at`. Empty with no history.
+    usual: Vec<Usual>,
+}
+
+pub(super) fn verdict(court: &Court, clients: &Clients, group: &Group<SparseDirection>) -> Option<Verdict> {
+    let matrix = &clients.matrix;
+    let mut case = Case::open(court, clients, Script::of(matrix, &group.columns().collect::<Vec<_>>())?)?;
+    let mut level = case.unusual_level()?;
+    // The light visitors in a group pull its centroid their way, so the unusual ones are tried on their own.
+    let own_script = Script::of(matrix, &case.heart(level).map(|suspect| suspect.column).collect::<Vec<_>>())?;
+    if own_script.agreement(&case.script, matrix) < 0.97 {
+        case = Case::open(court, clients, own_script)?;
+        level = case.unusual_level()?;
+    }
+    case.conclude(level, group)
+}
+
+impl<'a> Case<'a> {
+    fn open(court: &'a Court<'a>, clients: &'a Clients, script: Script) -> Option<Self> {
+        let (traffic, threshold) = (court.traffic, court.detection.threshold);
+        let (mut suspects, mut excused) = (Vec::new(), Vec::new());
+        for (column, correlation) in clients.matrix.near(&script.direction, (threshold - REACH).max(0.01)) {
+            let visitor = clients.visitors[column as usize];
+            let client = traffic.client(visitor);
+            let standing = court.known.standing(client);
+            if crowd::is_spent(standing, traffic.hits(visitor)) {
+                excused.push(column);
+            } else {
+                let (is_close, volume) = (correlation > threshold, script.volume(clients.matrix.column(column)));
+                suspects.push(Suspect {
+                    column,
+                    client,
+                    correlation,
+                    is_close,
+                    volume,
+                    is_named: standing == Standing::Open,
+                });
+            }
+        }
+        let mut case = Self { court, clients, script, suspects, excused, usual: Vec::new() };
+        (case.heart(1).count() >= court.strictness.least_clients).then(|| {
+            case.consult_history();
+            case
+        })
+    }
+
+    /// Counts the other clients that followed the script before, and excuses the suspects that did.
+    fn consult_history(&mut self) {
+        let Court { history, traffic, detection, known, .. } = self.court;
+        if history.windows.is_empty() {
+            return;
+        }
+        let places: HashMap<u64, usize> =
+            self.suspects.iter().enumerate().map(|(place, suspect)| (suspect.client, place)).collect();
+        let mut times_seen = vec![0; self.suspects.len()];
+        let mut observations: Vec<[Observation; 3 * LEVELS]> = Vec::new();
+        let matches = history.matches(traffic, &self.script, detection.threshold - REACH);
+        for (window, matches) in history.windows.iter().zip(matches) {
+            let mut seen = std::array::from_fn(|count| window.nobody((1 << (count % LEVELS).max(1)) as f32));
+            for past in matches {
+                match places.get(&past.client) {
+                    Some(&place) => times_seen[place] += usize::from(4.0 * past.volume >= self.suspects[place].volume),
+                    None => counts_of(past.correlation > detection.threshold, past.volume).for_each(|count| {
+                        seen[count].count += past.weight;
+                        seen[count].sightings += 1.0;
+                    }),
+                }
+            }
+            observations.push(seen);
+        }
+        self.usual = match known
+            .baseline(&script::signature(traffic, &self.script.direction), traffic.span.end - traffic.span.start)
+        {
+            Some(Baseline::Counts(frozen)) if frozen.len() == 3 * LEVELS => frozen.clone(),
+            _ => (0..3 * LEVELS).map(|count| observations.iter().map(|seen| seen[count]).collect()).collect(),
+        };
+        // Once may be the start of this very attack; twice is a habit.
+        let habit = if history.windows.len() > 2 { 2 } else { 1 };
+        let mut times_seen = times_seen.into_iter();
+        let regulars = self.suspects.extract_if(.., |suspect| times_seen.next() >= Some(habit) && !suspect.is_named);
+        self.excused.extend(regulars.map(|suspect| suspect.column));
+        self.excused.sort_unstable();
+    }
+
+    fn heart(&self, level: usize) -> impl Iterator<Item = &Suspect> {
+        self.suspects.iter().filter(move |suspect| suspect.reaches(level))
+    }
+
+    fn forecast(&self, count: usize) -> Option<Forecast> {
+        Some(self.usual.get(count)?.forecast(self.clients.matrix.len() - self.suspects.len()))
+    }
+
+    /// Whether an open incident has already named enough of the heart for this to be more of the same.
+    fn continues(&self, level: usize) -> bool {
+        let named = self.heart(level).filter(|suspect| suspect.is_named).count();
+        named >= self.court.strictness.least_clients && 10 * named >= self.heart(level).count()
+    }
+
+    /// The level from which the group stands out most, if it stands out at all.
+    fn unusual_level(&self) -> Option<usize> {
+        let strictness = &self.court.strictness;
+        let sizes = (1..LEVELS).map(|level| (level, self.heart(level).count()));
+        let sizes = sizes.take_while(|&(_, size)| size >= strictness.least_clients);
+        let surprise = |(level, size): (usize, usize)| match self.forecast(Count::Cumulative.at(level)) {
+            Some(forecast) => {
+                let goes_on = forecast.is_far_under(size, strictness) && self.continues(level);
+                (goes_on || forecast.is_news(size, strictness)).then(|| (level, forecast.surprise(size)))
+            }
+            None => (size >= BLATANT_SIZE * strictness.least_clients).then_some((level, (size * level * level) as f64)),
+        };
+        sizes.filter_map(surprise).max_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0)
+    }
+
+    fn spell(&self, suspect: &Suspect) -> Spell {
+        let hits = self.court.traffic.hits(self.clients.visitors[suspect.column as usize]);
+        Spell::of(hits.filter(|hit| self.script.has(hit.row)), self.court.detection.pane)
+    }
+
+    /// The suspects who are so unlike anything usual that they can be named.
+    fn members(&self, level: usize, typical_volume: f32, group_spell: Spell) -> Vec<&Suspect> {
+        let strictness = &self.court.strictness;
+        let in_time = |suspect: &&Suspect| suspect.is_named || group_spell.holds(self.spell(suspect));
+        let mut members: Vec<&Suspect> = self.suspects.iter().filter(in_time).collect();
+        let mut newcomers = [0; 3 * LEVELS];
+        members.iter().filter(|suspect| !suspect.is_named).for_each(|suspect| newcomers[suspect.own_count()] += 1);
+        let typical_doubt = if self.continues(level) { DOUBT_FOR_LATECOMERS } else { strictness.ratio.recip() };
+        members.retain(|suspect| {
+            let (alike, share) = (newcomers[suspect.own_count()], suspect.volume / typical_volume);
+            let is_typical = suspect.is_close && share >= 0.4;
+            let is_plausible = (0.25..=4.0).contains(&share) || (suspect.is_close && alike >= strictness.least_clients);
+            suspect.is_named
+                || match self.forecast(suspect.own_count()) {
+                    Some(usual) if is_typical => usual.mean <= typical_doubt * alike as f64,
+                    Some(usual) => is_plausible && usual.mean + usual.doubt / 4.0 <= DOUBT_FOR_OUTLIERS * alike as f64,
+                    None => is_typical,
+                }
+        });
+        members
+    }
+
+    fn conclude(self, level: usize, group: &Group<SparseDirection>) -> Option<Verdict> {
+        let Self { court, clients, script, .. } = &self;
+        let typical_volume = median(self.heart(level).map(|suspect| suspect.volume).collect())?;
+        let group_spell = Spell::of_most(self.heart(level).map(|suspect| self.spell(suspect)).collect())?;
+        let members = self.members(level, typical_volume, group_spell);
+        if members.len() < court.strictness.least_clients {
+            return None;
+        }
+        let columns: Vec<u32> = members.iter().map(|suspect| suspect.column).collect();
+        let usual = self.usual.get(Count::Cumulative.at(level)).copied().unwrap_or_default();
+        let comparison = usual.comparison(self.heart(level).count());
+        let gathering = crowd::Gathering { court, clients, script, members: &columns, excused: &self.excused };
+        let is_provisional = comparison.usual.is_none() && !group_spell.began_after(court);
+        if !self.continues(level) && !gathering.is_organised(typical_volume, &comparison, is_provisional) {
+            return None;
+        }
+        let named = |suspect: &&Suspect| Named {
+            column: suspect.column,
+            correlation: suspect.correlation,
+            role: group.member(suspect.column).map_or(Role::Suspicious, |member| member.role),
+        };
+        let active = Spell::of_all(members.iter().map(|suspect| self.spell(suspect)))?.range();
+        let (members, signature) =
+            (members.iter().map(named).collect::<Vec<_>>(), script::signature(court.traffic, &script.direction));
+        Some(Verdict {
+            comparison: Some(comparison),
+            baseline: comparison.usual.map(|_| Baseline::Counts(self.usual.clone())),
+            is_provisional,
+            ..Verdict::new(&clients.matrix, &clients.visitors, &members, group.scores, signature, active)
+        })
+    }
+}

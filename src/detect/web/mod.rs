@@ -1,0 +1,81 @@
+//! Groups of clients.
+
+mod clients;
+mod crowd;
+mod history;
+mod judge;
+mod script;
+mod swarm;
+
+pub use history::{History, Snapshot};
+
+use self::clients::Clients;
+use self::swarm::Labels;
+use super::paper::Paper;
+use super::search::Finder;
+use super::strictness::Strictness;
+use super::verdict::{Examination, Known, Verdict};
+use crate::config::{Detection, Method};
+use crate::correlation::{Centring, Correlations};
+use crate::time::Millis;
+use crate::window::{Rows, Slice, Traffic};
+
+/// One window of one site, with its clients as columns.
+pub struct Window<'a> {
+    detection: &'a Detection,
+    pub traffic: Traffic<'a>,
+    clients: Clients,
+    labels: Labels,
+}
+
+/// All that a judge needs to know beside the group.
+struct Court<'a> {
+    detection: &'a Detection,
+    strictness: Strictness,
+    traffic: &'a Traffic<'a>,
+    history: history::Past<'a>,
+    known: &'a dyn Known,
+    seed: u64,
+}
+
+impl<'a> Window<'a> {
+    pub fn new(detection: &'a Detection, slices: &'a [Slice], span: std::ops::Range<Millis>) -> Self {
+        let is_auto = detection.method == Method::Auto;
+        let traffic = Traffic::new(slices, span, if is_auto { Rows::Routes } else { Rows::Urls }, detection.limits);
+        let (clients, labels) = if is_auto {
+            // One request says nothing of how a client behaves.
+            (Clients::new(&traffic, Centring::None, 2), Labels::new(&traffic))
+        } else {
+            (Clients::new(&traffic, Centring::Window, 1), Labels::default())
+        };
+        Self { detection, traffic, clients, labels }
+    }
+
+    pub fn examine(&self, history: &History, known: &dyn Known, seed: u64) -> Examination {
+        let Self { detection, traffic, clients, .. } = self;
+        let strictness = Strictness::from(detection.sensitivity);
+        let (search, verdicts);
+        if detection.method == Method::Auto {
+            let least = strictness.least_clients;
+            search = Finder::new(&clients.matrix, detection.sign, detection.threshold, least, seed).search();
+            let history = history.before(traffic.span.start);
+            let court = Court { detection, strictness, traffic, history, known, seed };
+            let scripted = search.groups.iter().filter_map(|group| judge::verdict(&court, clients, group));
+            verdicts = scripted.chain(swarm::verdicts(&court, &self.labels)).collect();
+        } else {
+            search = Paper::new(detection).search(&clients.matrix, seed);
+            let verdict = |group: &super::group::Group<_>| {
+                let (signature, span) = (script::signature(traffic, &group.direction), traffic.span.clone());
+                Verdict::new(&clients.matrix, &clients.visitors, &group.members, group.scores, signature, span)
+            };
+            verdicts = search.groups.iter().map(verdict).collect();
+        }
+        let (columns, groups) = (clients.matrix.len(), search.groups.len());
+        Examination { columns, left_out: traffic.left_out, scores: search.scores, groups, verdicts }
+    }
+
+    /// What history keeps of this window.
+    pub fn snapshot(&self, known: &dyn Known) -> Snapshot {
+        Snapshot::new(&self.traffic, &self.clients, self.labels.tally(&self.traffic, known), known)
+    }
+}

@@ -1,0 +1,295 @@
+//! The second view, whose rows are a URL template and a user agent. It finds swarms in which no two addresses ask
+//! for the same page, and each may ask only once.
+//!
+//! Nearly every column here has one dominant row, so a dense neighbourhood is simply the clients with that label.
+
+use foldhash::{HashMap, HashSet};
+
+use super::Court;
+use super::clients::Clients;
+use super::crowd::{self, Spell};
+use super::script::median;
+use crate::correlation::{Centring, Columns, Sparse};
+use crate::detect::group::{Named, Role};
+use crate::detect::search::Finder;
+use crate::detect::usual::{Forecast, Usual};
+use crate::detect::verdict::{Baseline, Known, Signature, Standing, Verdict};
+use crate::hash;
+use crate::window::{Hit, Traffic, hash_without_numbers};
+
+/// The share of a client's requests that its label must have.
+const DOMINANT: f32 = 0.7;
+
+/// A swarm's members cannot be told from the usual clients with their label, so those must be few.
+const RATIO_FACTOR: f64 = 3.0;
+
+/// With no history, or no user agent in common, a swarm must be this many times the least size.
+const BLATANT_SIZE: usize = 4;
+
+/// The label that every labelled client has.
+const EVERYONE: u64 = 0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum View {
+    ByAgent,
+    /// For swarms that change their user agent.
+    AnyAgent,
+}
+
+impl View {
+    fn label(self, hit: &Hit) -> u64 {
+        match self {
+            Self::ByAgent => hit.page().template ^ hit.agent().hash.rotate_left(1),
+            Self::AnyAgent => hit.page().template,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Labelled {
+    visitor: u32,
+    label: u64,
+    /// The label with any version of the user agent, and with any user agent.
+    family: u64,
+    template: u64,
+}
+
+#[derive(Default)]
+pub struct Labels {
+    clients: Vec<Labelled>,
+}
+
+impl Labels {
+    pub fn new(traffic: &Traffic) -> Self {
+        let labelled = |visitor| {
+            // A majority vote needs no table. A lead that has taken every request is certain; any other is recounted.
+            let (mut leader, mut lead, mut requests) = (None, 0, 0);
+            traffic.hits(visitor).for_each(|hit| {
+                let (label, count) = (View::ByAgent.label(&hit), i64::from(hit.count));
+                requests += count;
+                lead += if leader.is_some_and(|(leading, _)| leading == label) { count } else { -count };
+                if lead < 0 {
+                    (leader, lead) = (Some((label, hit)), -lead);
+                }
+            });
+            let (label, hit) = leader?;
+            let own =
+                || traffic.hits(visitor).filter(|hit| View::ByAgent.label(hit) == label).map(|hit| hit.count as f32);
+            let least = DOMINANT * requests as f32;
+            let template = hit.page().template;
+            (lead as f32 >= least || own().sum::<f32>() >= least).then(|| Labelled {
+                visitor,
+                label,
+                family: template ^ hit.agent().family.rotate_left(2),
+                template,
+            })
+        };
+        Self { clients: (0..traffic.visitors()).filter_map(labelled).collect() }
+    }
+
+    /// How many clients have each label, family and template, for history.
+    pub fn tally(&self, traffic: &Traffic, known: &dyn Known) -> Vec<(u64, u32)> {
+        let visible = self.clients.iter().filter(|client| !known.is_hidden(traffic.client(client.visitor)));
+        count(visible.flat_map(|client| [client.label, client.family, client.template, EVERYONE])).into_iter().collect()
+    }
+}
+
+fn count(labels: impl Iterator<Item = u64>) -> HashMap<u64, u32> {
+    let mut counts = HashMap::default();
+    labels.for_each(|label| *counts.entry(label).or_default() += 1);
+    counts
+}
+
+pub(super) fn verdicts(court: &Court, labels: &Labels) -> Vec<Verdict> {
+    let (traffic, least) = (court.traffic, court.strictness.least_swarm);
+    if labels.clients.len() < least {
+        return Vec::new();
+    }
+    let is_live = |client: &&Labelled| {
+        !crowd::is_spent(court.known.standing(traffic.client(client.visitor)), traffic.hits(client.visitor))
+    };
+    let clients: Vec<Labelled> = labels.clients.iter().filter(is_live).copied().collect();
+    let sizes = count(clients.iter().flat_map(|client| [client.label, client.template]));
+    let mut verdicts: Vec<Verdict> = Vec::new();
+    for view in [View::ByAgent, View::AnyAgent] {
+        let label_of = |client: &Labelled| if view == View::ByAgent { client.label } else { client.template };
+        let mut tried = HashSet::default();
+        for &example in clients.iter().filter(|client| sizes[&label_of(client)] as usize >= least) {
+            let label = label_of(&example);
+            if tried.insert(label) {
+                let swarm = Swarm { court, clients: &clients, sizes: &sizes, view, label, example };
+                verdicts.extend(swarm.verdict(label_of));
+            }
+        }
+    }
+    verdicts
+}
+
+struct Swarm<'a> {
+    court: &'a Court<'a>,
+    clients: &'a [Labelled],
+    sizes: &'a HashMap<u64, u32>,
+    view: View,
+    label: u64,
+    example: Labelled,
+}
+
+impl Swarm<'_> {
+    fn hits(&self, visitor: u32) -> impl Iterator<Item = Hit<'_>> {
+        self.court.traffic.hits(visitor).filter(|hit| self.view.label(hit) == self.label)
+    }
+
+    fn usual(&self, label: u64, wider: u64) -> Usual {
+        self.court.history.windows.iter().map(|window| window.labelled(label, wider)).collect()
+    }
+
+    fn verdict(&self, label_of: impl Fn(&Labelled) -> u64) -> Option<Verdict> {
+        let Court { traffic, known, strictness, history, detection, .. } = self.court;
+        let example = self.hits(self.example.visitor).next()?;
+        let agent =
+            Some(example.agent().hash).filter(|_| self.view == View::ByAgent && !example.agent_text().is_empty());
+        let size = self.sizes[&self.label] as usize;
+        // A user agent is compared with the others on its template, and a template with the whole site.
+        let (wider, others) = match agent {
+            Some(_) => (self.example.template, self.sizes[&self.example.template] as usize - size),
+            None => (EVERYONE, self.clients.len() - size),
+        };
+        // One user agent on several templates is one swarm.
+        let mut rows = vec![(self.label, 0.5), (agent.unwrap_or(!self.example.template), 0.75f32.sqrt())];
+        rows.sort_by_key(|row| row.0);
+        let signature = Signature::Requests(rows);
+        let usual = match known.baseline(&signature, traffic.span.end - traffic.span.start) {
+            Some(Baseline::Counts(frozen)) if frozen.len() == 1 => frozen[0],
+            _ => self.usual(self.label, wider),
+        };
+        let forecast = (!history.windows.is_empty()).then(|| usual.forecast(others));
+        let stands_out = |size: usize| match forecast {
+            Some(forecast) => {
+                size >= strictness.least_swarm && size as f64 >= RATIO_FACTOR * strictness.ratio * forecast.mean
+            }
+            None => size >= BLATANT_SIZE * strictness.least_swarm && agent.is_some() && size >= 4 * others,
+        };
+        if !stands_out(size) {
+            return None;
+        }
+
+        let visitors = self.clients.iter().filter(|client| label_of(client) == self.label).map(|client| client.visitor);
+        let (mut members, spell) = self.alike(self.without_crowds(visitors.collect(), agent.is_some()))?;
+        let is_named = |visitor: &u32| known.standing(traffic.client(*visitor)) == Standing::Open;
+        let named = members.iter().filter(|visitor| is_named(visitor)).count();
+        let is_provisional = forecast.is_none() && !spell.began_after(self.court);
+        let continues = named >= strictness.least_swarm / 2 && 10 * named >= members.len();
+        if !stands_out(members.len()) || !(continues || self.is_news(&members, forecast, agent, is_provisional)) {
+            return None;
+        }
+        if continues
+            && forecast.is_some_and(|usual| 10.0 * (usual.mean + usual.doubt / 4.0) > (members.len() - named) as f64)
+        {
+            members.retain(is_named);
+        }
+        let active =
+            Spell::of_all(members.iter().map(|&visitor| Spell::of(self.hits(visitor), detection.pane)))?.range();
+        Some(Verdict {
+            comparison: Some(usual.comparison(members.len())),
+            baseline: forecast.map(|_| Baseline::Counts(vec![usual])),
+            is_provisional,
+            ..self.correlated(&members, signature, active)?
+        })
+    }
+
+    fn is_news(&self, members: &[u32], forecast: Option<Forecast>, agent: Option<u64>, is_provisional: bool) -> bool {
+        let Court { traffic, strictness, .. } = self.court;
+        let others: Vec<u32> =
+            (0..traffic.visitors()).filter(|visitor| members.binary_search(visitor).is_err()).collect();
+        let (own_assets, other_assets) = (crowd::asset_share(traffic, members), crowd::asset_share(traffic, &others));
+        let is_no_browser = own_assets < 0.1 && other_assets >= 0.1;
+        let Some(forecast) = forecast else {
+            let has_agent =
+                |client: &&Labelled| traffic.hits(client.visitor).next().map(|hit| hit.agent().hash) == agent;
+            let is_minority = 2 * self.clients.iter().filter(has_agent).count() < traffic.visitors() as usize;
+            let may_be_normal =
+                is_provisional && (crowd::is_too_old_to_doubt(self.court) || !(is_minority || is_no_browser));
+            return own_assets < 0.1 && !may_be_normal;
+        };
+        forecast.is_news(members.len(), strictness)
+            && match self.view {
+                View::AnyAgent => is_no_browser && members.len() >= BLATANT_SIZE * strictness.least_swarm,
+                View::ByAgent if agent.is_none() => own_assets < 0.5,
+                View::ByAgent => is_no_browser || self.family_has_grown(members.len()),
+            }
+    }
+
+    /// A browser's new version is a new user agent too, but its family is no larger for it.
+    fn family_has_grown(&self, members: usize) -> bool {
+        let Labelled { family, template, .. } = self.example;
+        let size = self.clients.iter().filter(|client| client.family == family).count();
+        let forecast = self.usual(family, template).forecast(self.sizes[&template] as usize - size);
+        size as f64 - forecast.mean >= members as f64 / 2.0 && forecast.tail(size) < self.court.strictness.tail.sqrt()
+    }
+
+    /// Leaves out the readers of any one page that has drawn a crowd with all sorts of user agents.
+    fn without_crowds(&self, mut visitors: Vec<u32>, has_agent: bool) -> Vec<u32> {
+        let traffic = self.court.traffic;
+        let read_page = |hit: Hit| hit.target().is_read().then(|| hit.page().hash);
+        let pages_of = |visitor: u32| {
+            let mut pages: Vec<u64> = traffic.hits(visitor).filter_map(read_page).collect();
+            pages.sort_unstable();
+            pages.dedup();
+            pages
+        };
+        let mut popular = count(visitors.iter().flat_map(|&visitor| pages_of(visitor)));
+        popular.retain(|_, own| 10 * *own as usize >= visitors.len());
+        if has_agent && !popular.is_empty() {
+            let all = count((0..traffic.visitors()).flat_map(pages_of).filter(|page| popular.contains_key(page)));
+            popular.retain(|page, own| 5 * *own < 4 * all[page]);
+        }
+        visitors.retain(|&visitor| !pages_of(visitor).iter().any(|page| popular.contains_key(page)));
+        visitors
+    }
+
+    /// Keeps the clients that are like most of the others in their URLs, their assets, their volume and their time.
+    fn alike(&self, mut visitors: Vec<u32>) -> Option<(Vec<u32>, Spell)> {
+        let traffic = self.court.traffic;
+        let shape = |visitor: u32| self.hits(visitor).next().map_or(0, |hit| hash_without_numbers(hit.target().0));
+        let shapes = count(visitors.iter().map(|&visitor| shape(visitor)));
+        let size = visitors.len() as u32;
+        let is_common = |clients: u32| 20 * clients >= size;
+        if 4 * shapes.values().filter(|&&clients| is_common(clients)).sum::<u32>() >= 3 * size {
+            visitors.retain(|&visitor| is_common(shapes[&shape(visitor)]));
+        }
+        if crowd::asset_share(traffic, &visitors) < 0.2 {
+            visitors.retain(|&visitor| !traffic.loads_assets(visitor));
+        }
+        let volume = |visitor: u32| self.hits(visitor).map(|hit| hit.count as f32).sum::<f32>();
+        let typical_volume = median(visitors.iter().map(|&visitor| volume(visitor)).collect())?;
+        let spell = |visitor: u32| Spell::of(self.hits(visitor), self.court.detection.pane);
+        let most = Spell::of_most(visitors.iter().map(|&visitor| spell(visitor)).collect())?;
+        visitors.retain(|&visitor| 5.0 * volume(visitor) >= typical_volume && most.holds(spell(visitor)));
+        Some((visitors, most))
+    }
+
+    /// Runs rPS and gPS around the members in this view's matrix, for their roles and scores.
+    fn correlated(&self, members: &[u32], signature: Signature, active: std::ops::Range<i64>) -> Option<Verdict> {
+        let Court { traffic, detection, strictness, seed, .. } = self.court;
+        let mut rows: HashMap<u64, u32> = HashMap::default();
+        for hit in (0..traffic.visitors()).flat_map(|visitor| traffic.hits(visitor)) {
+            let next = rows.len() as u32;
+            rows.entry(self.view.label(&hit)).or_insert(next);
+        }
+        let empty = Sparse::new(rows.len(), Centring::None);
+        let Clients { matrix, visitors, .. } = Clients::with_rows(traffic, empty, 1, |hit| rows[&self.view.label(hit)]);
+        let columns: Vec<u32> =
+            members.iter().filter_map(|member| Some(visitors.binary_search(member).ok()? as u32)).collect();
+        let seed = hash::combine(*seed, self.label);
+        let group = Finder::new(&matrix, detection.sign, detection.threshold, strictness.least_clients, seed)
+            .around(&columns)?;
+        let named = |&column: &u32| match group.member(column) {
+            Some(&member) => member,
+            None => {
+                Named { column, correlation: matrix.correlation_with(column, &group.direction), role: Role::Suspicious }
+            }
+        };
+        let members: Vec<Named> = columns.iter().map(named).collect();
+        Some(Verdict::new(&matrix, &visitors, &members, group.scores, signature, active))
+    }
+}

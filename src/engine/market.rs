@@ -1,0 +1,96 @@
+//! A market's window, which slides by bars that have trades.
+
+use super::Output;
+use super::key::{Progress, Stream};
+use super::state::{Entry, StateError, Stored, encode};
+use crate::config::{Detection, Sliding};
+use crate::detect::market::{self, Window};
+use crate::hash;
+use crate::incident::{self, Finding, Timing, Tracker};
+use crate::time::{DAY, Millis};
+use crate::window::{Bars, Body, BodyRef};
+
+pub struct Market {
+    bars: Bars,
+}
+
+/// The first window ends at the bar that completes its returns, and the next ones a step later each.
+fn ends_a_window(detection: &Detection, bars: i64) -> bool {
+    let Sliding { size, step } = detection.windows[0];
+    (bars - size - 1) % step == 0
+}
+
+/// When a market without trades has been silent for a whole window.
+fn silent_from(detection: &Detection, progress: &Progress) -> Millis {
+    progress.latest + detection.windows[0].size * detection.pane
+}
+
+impl Market {
+    pub fn new(detection: &Detection) -> Self {
+        Self { bars: market::bars(detection) }
+    }
+
+    fn examine(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
+        let Some(window) = Window::latest(detection, &self.bars) else { return };
+        let seed = [progress.latest as u64, detection.seed].into_iter().fold(hash::text(tracker.key()), hash::combine);
+        let examination = window.examine(tracker, seed);
+        output.scores.push(incident::score(tracker.key(), window.span(), &examination));
+        let Sliding { size, step } = detection.windows[0];
+        let memory = market::reach(size as usize) as i64;
+        let timing = Timing { size, seen: progress.panes, patience: (size / 2).max(2 * step), memory };
+        for verdict in examination.verdicts {
+            tracker.observe(Finding::market(detection, &window, verdict, timing));
+        }
+    }
+}
+
+impl Stream for Market {
+    fn push(&mut self, start: Millis, body: Body) -> bool {
+        let Body::Market(mut prices) = body else { return false };
+        prices.compact();
+        self.bars.push(start, &prices);
+        true
+    }
+
+    fn restore(&mut self, _: Entry, stored: &Stored) -> Result<(), StateError> {
+        Err(stored.damaged())
+    }
+
+    fn next_due(&self, detection: &Detection, progress: &Progress, _: &Tracker) -> Option<Millis> {
+        Some(silent_from(detection, progress)).filter(|&silent| silent > progress.now)
+    }
+
+    fn retention(&self, detection: &Detection) -> Millis {
+        (market::reach(detection.windows[0].size as usize) as i64 * detection.pane).max(14 * DAY)
+    }
+
+    fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output) {
+        if progress.now == progress.latest {
+            if ends_a_window(detection, progress.panes) {
+                self.examine(detection, progress, tracker, output);
+            }
+            tracker.publish(progress.panes, &mut output.alerts);
+        } else if progress.now == silent_from(detection, progress) {
+            if std::mem::replace(&mut progress.flushed, progress.panes) < progress.panes {
+                self.flush(detection, progress, tracker, output);
+            }
+            tracker.close_all(progress.panes, &mut output.alerts);
+        }
+    }
+
+    fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
+        if !ends_a_window(detection, progress.panes) {
+            self.examine(detection, progress, tracker, output);
+        }
+        tracker.flush(progress.panes, &mut output.alerts);
+    }
+
+    fn entries(&self) -> Vec<(Entry, u32)> {
+        (0..self.bars.len()).map(|place| (Entry::Pane(self.bars.start(place)), 0)).collect()
+    }
+
+    fn encode(&self, entry: Entry) -> Option<Vec<u8>> {
+        let place = (0..self.bars.len()).find(|&place| entry == Entry::Pane(self.bars.start(place)))?;
+        Some(encode(&BodyRef::Market(&self.bars.prices(place))))
+    }
+}

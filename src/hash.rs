@@ -1,0 +1,20 @@
+//! Hashes that are the same on every machine and in every release: ids and stored history rest on them.
+
+pub fn text(text: &str) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(text.as_bytes())
+}
+
+/// A hash of two values in order.
+#[inline]
+pub fn combine(first: u64, second: u64) -> u64 {
+    let mut bytes = [0; 16];
+    bytes[..8].copy_from_slice(&first.to_le_bytes());
+    bytes[8..].copy_from_slice(&second.to_le_bytes());
+    xxhash_rust::xxh3::xxh3_64(&bytes)
+}
+
+/// A hash as a uniform number strictly between 0 and 1.
+#[inline]
+pub fn unit(hash: u64) -> f32 {
+    ((hash >> 41) as f32 + 0.5) / (1 << 23) as f32
+}

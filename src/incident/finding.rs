@@ -1,0 +1,108 @@
+//! A verdict put into names and words, so that it outlives its window.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::alert::{Comparison, Evidence, Member, Score, Scores, rounded};
+use crate::config::Method;
+use crate::detect::{Baseline, Examination, Signature, Verdict};
+use crate::time::Millis;
+
+pub struct Finding {
+    pub(super) members: Vec<Member>,
+    pub(super) signature: Signature,
+    pub(super) baseline: Option<Baseline>,
+    pub(super) is_provisional: bool,
+    pub(super) window: Range<Millis>,
+    pub(super) active: Range<Millis>,
+    pub(super) timing: Timing,
+    pub(super) portrait: Portrait,
+}
+
+/// On the stream's own clock: milliseconds on the web, bars on the market.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Timing {
+    /// The size of the window.
+    pub size: i64,
+    /// When the group last acted.
+    pub seen: i64,
+    /// How long it must be gone for its incident to close.
+    pub patience: i64,
+    /// How long after that a window or its history can still show it.
+    pub memory: i64,
+}
+
+/// How one window showed a group.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Portrait {
+    pub members: usize,
+    /// The most requests that the group made in one pane.
+    pub intensity: u64,
+    /// What the members do, to follow "364 addresses".
+    pub action: String,
+    /// Why that is worth an alert.
+    pub reason: String,
+    pub score: f64,
+    pub strength: f64,
+    pub evidence: Evidence,
+}
+
+fn rounded_scores(scores: Scores, decimals: i32) -> Scores {
+    let [dps, rps, gps] = [scores.dps, scores.rps, scores.gps].map(|score| score.map(|score| rounded(score, decimals)));
+    Scores { dps, rps, gps }
+}
+
+pub fn score(key: &str, window: Range<Millis>, examination: &Examination) -> Score {
+    let Examination { columns, left_out, groups, .. } = *examination;
+    let Scores { dps, rps, gps } = rounded_scores(examination.scores, 5);
+    Score { key: key.to_owned(), window: window.into(), columns, dps, rps, gps, groups, left_out }
+}
+
+impl Finding {
+    /// The part that both profiles share. `usual` words the present and the usual figure.
+    pub(super) fn new<'a>(
+        verdict: Verdict,
+        method: Method,
+        window: Range<Millis>,
+        timing: Timing,
+        name_of: impl Fn(u32) -> &'a str,
+        usual: impl Fn(f64, f64) -> String,
+    ) -> Self {
+        let Verdict { members, scores, signature, baseline, is_provisional, active, comparison, .. } = verdict;
+        let member = |named: &crate::detect::Named| Member {
+            id: name_of(named.column).to_owned(),
+            role: named.role,
+            correlation: rounded(named.correlation.clamp(-1.0, 1.0), 3),
+        };
+        let scores = rounded_scores(scores, 3);
+        let score = scores.gps.or(scores.rps).or(scores.dps).unwrap_or(0.0);
+        let history = comparison.map(|Comparison { present, usual, length, short }| Comparison {
+            present: rounded(present, 2),
+            usual: usual.map(|usual| rounded(usual, 2)),
+            length,
+            short,
+        });
+        let reason = match history {
+            None => format!("their principal score is {score:.2}"),
+            Some(Comparison { usual: None, .. }) => "history is too short to say what is usual".to_owned(),
+            Some(Comparison { present, usual: Some(before), short, .. }) => {
+                usual(present, before) + if short { ", though history is short" } else { "" }
+            }
+        };
+        let evidence = Evidence {
+            method,
+            window: window.clone().into(),
+            scores,
+            history,
+            web: None,
+            market: None,
+            sample: Some(verdict.sample),
+        };
+        let strength = rounded(verdict.strength, 5);
+        let portrait =
+            Portrait { members: members.len(), intensity: 0, action: String::new(), reason, score, strength, evidence };
+        let members = members.iter().map(member).collect();
+        Self { members, signature, baseline, is_provisional, window, active, timing, portrait }
+    }
+}

@@ -1,0 +1,287 @@
+//! One incident, from the finding that opens it to the record that closes it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::alert::{Alert, Member, SCHEMA_VERSION, State};
+use super::finding::{Finding, Portrait, Timing};
+use crate::config::Profile;
+use crate::detect::{Baseline, Signature};
+use crate::hash;
+use crate::time::Millis;
+
+const MOST_SIGNATURES: usize = 8;
+
+/// Signatures that agree this well describe the same behaviour, and can share a baseline.
+const SAME_SIGNATURE: f32 = 0.9;
+
+/// A group has grown markedly at this many times the intensity last published.
+const MARKED_GROWTH: u64 = 4;
+
+/// What the members of one part may take, which leaves room for the evidence under Kafka's default limit.
+const MEMBER_BYTES_IN_A_PART: usize = 750_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Incident {
+    /// Counts the key's incidents.
+    pub number: u64,
+    /// Rises with each change.
+    pub revision: u32,
+    id: String,
+    pub(super) is_open: bool,
+    pub(super) is_provisional: bool,
+    /// By the hash of the name, with the time on the stream's clock at which each was last seen.
+    members: BTreeMap<u64, (Member, i64)>,
+    behaviours: Vec<Behaviour>,
+    pub(super) active: Range<Millis>,
+    pub(super) timing: Timing,
+    portrait: Portrait,
+    /// What has happened since the last record.
+    news: Option<News>,
+    published: Option<Published>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Behaviour {
+    signature: Signature,
+    /// By window size, as it stood when that size first showed the behaviour.
+    baselines: Vec<(i64, Baseline)>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct News {
+    window: Range<Millis>,
+    gained: usize,
+    has_grown: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Published {
+    records: u64,
+    at: i64,
+    intensity: u64,
+}
+
+/// What a record says of its stream.
+#[derive(Clone, Copy)]
+pub struct Heading<'a> {
+    pub profile: Profile,
+    pub key: &'a str,
+    pub is_allowed: &'a (dyn Fn(&str) -> bool + Send + Sync),
+}
+
+impl Incident {
+    /// An incident that has yet to take `finding` in.
+    pub(super) fn new(number: u64, heading: Heading, finding: &Finding) -> Self {
+        let first_member = finding.members.iter().map(|member| hash::text(&member.id)).min().unwrap_or(0);
+        let parts = [heading.profile as u64, finding.window.end as u64, first_member, number];
+        Self {
+            number,
+            revision: 0,
+            id: format!("{:016x}", parts.into_iter().fold(hash::text(heading.key), hash::combine)),
+            is_open: true,
+            is_provisional: finding.is_provisional,
+            members: BTreeMap::new(),
+            behaviours: Vec::new(),
+            active: finding.active.clone(),
+            timing: finding.timing,
+            portrait: finding.portrait.clone(),
+            news: None,
+            published: None,
+        }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.members.len()
+    }
+
+    pub(super) fn has(&self, member: u64) -> bool {
+        self.members.contains_key(&member)
+    }
+
+    pub(super) fn agreement(&self, signature: &Signature) -> f32 {
+        self.behaviours.iter().map(|behaviour| behaviour.signature.agreement(signature)).fold(0.0, f32::max)
+    }
+
+    pub(super) fn baseline(&self, signature: &Signature, size: i64) -> Option<&Baseline> {
+        let same =
+            self.behaviours.iter().filter(|behaviour| behaviour.signature.agreement(signature) >= SAME_SIGNATURE);
+        same.flat_map(|behaviour| &behaviour.baselines).find(|baseline| baseline.0 == size).map(|baseline| &baseline.1)
+    }
+
+    pub(super) fn first_baseline(&self) -> Option<&Baseline> {
+        self.behaviours.iter().flat_map(|behaviour| &behaviour.baselines).next().map(|baseline| &baseline.1)
+    }
+
+    /// Returns how many members are new.
+    pub(super) fn take_in(&mut self, mut finding: Finding) -> usize {
+        self.revision = self.revision.wrapping_add(1);
+        let intensity = self.published.map_or(u64::MAX, |published| published.intensity);
+        let has_grown = finding.portrait.intensity >= intensity.max(1).saturating_mul(MARKED_GROWTH);
+        let is_best_view = has_grown || finding.portrait.members > self.portrait.members;
+        self.align_signs(&mut finding.members, is_best_view);
+        let (seen, size_before) = (finding.timing.seen, self.size());
+        for member in finding.members {
+            let (known, last_seen) =
+                self.members.entry(hash::text(&member.id)).or_insert_with(|| (member.clone(), seen));
+            known.role = known.role.min(member.role);
+            if member.correlation.abs() > known.correlation.abs() {
+                known.correlation = member.correlation;
+            }
+            *last_seen = seen.max(*last_seen);
+        }
+        let gained = self.size() - size_before;
+        if gained > 0 || has_grown {
+            let earlier = self.news.take().map_or((0, false), |news| (news.gained, news.has_grown));
+            self.news =
+                Some(News { window: finding.window, gained: gained + earlier.0, has_grown: has_grown || earlier.1 });
+        }
+        let peak = self.portrait.intensity.max(finding.portrait.intensity);
+        if is_best_view {
+            self.portrait = finding.portrait;
+        }
+        self.portrait.intensity = peak;
+        self.active = self.active.start.min(finding.active.start)..self.active.end.max(finding.active.end);
+        self.timing.seen = self.timing.seen.max(seen);
+        self.timing.patience = self.timing.patience.min(finding.timing.patience);
+        self.note_behaviour(finding.signature, finding.timing.size, finding.baseline);
+        gained
+    }
+
+    /// A direction has no sign of its own, so two windows may disagree on which camp is the inverse one.
+    fn align_signs(&mut self, members: &mut [Member], members_lead: bool) {
+        let accord =
+            |member: &Member| Some(self.members.get(&hash::text(&member.id))?.0.correlation * member.correlation);
+        if members.iter().filter_map(accord).sum::<f64>() >= 0.0 {
+            return;
+        }
+        let flip = |member: &mut Member| member.correlation = -member.correlation;
+        if members_lead {
+            self.members.values_mut().map(|entry| &mut entry.0).for_each(flip);
+        } else {
+            members.iter_mut().for_each(flip);
+        }
+    }
+
+    fn note_behaviour(&mut self, signature: Signature, size: i64, baseline: Option<Baseline>) {
+        let is_same = |behaviour: &Behaviour| behaviour.signature.agreement(&signature) >= SAME_SIGNATURE;
+        let place = self.behaviours.iter().position(is_same).unwrap_or_else(|| {
+            if self.behaviours.len() == MOST_SIGNATURES {
+                // The first holds what was usual before the incident began.
+                self.behaviours.remove(1);
+            }
+            self.behaviours.push(Behaviour { signature: signature.clone(), baselines: Vec::new() });
+            self.behaviours.len() - 1
+        });
+        let behaviour = &mut self.behaviours[place];
+        if matches!(signature, Signature::Returns(_)) {
+            // Returns are comparable only while their bars overlap.
+            behaviour.signature = signature;
+        }
+        if !self.is_provisional && behaviour.baselines.iter().all(|baseline| baseline.0 != size) {
+            behaviour.baselines.extend(baseline.map(|baseline| (size, baseline)));
+        }
+    }
+
+    /// Forgets the members that were seen longest ago.
+    pub(super) fn shed(&mut self, count: usize) {
+        let mut ages: Vec<(i64, u64)> = self.members.iter().map(|(&member, entry)| (entry.1, member)).collect();
+        ages.sort_unstable();
+        ages.iter().take(count).for_each(|(_, member)| drop(self.members.remove(member)));
+        self.revision = self.revision.wrapping_add(1);
+    }
+
+    /// A trickle of new members waits for a quarter of the patience, so that it does not flood the topic.
+    pub(super) fn news_due(&self) -> Option<i64> {
+        let news = self.news.as_ref()?;
+        let is_urgent = news.has_grown || 10 * news.gained >= self.size();
+        Some(
+            self.published.filter(|_| !is_urgent).map_or(i64::MIN, |published| published.at + self.timing.patience / 4),
+        )
+    }
+
+    pub(super) fn publish_news(&mut self, now: i64, heading: Heading, alerts: &mut Vec<Alert>) {
+        let Some(News { window, gained, has_grown }) = self.news.take() else { return };
+        let Portrait { action, reason, .. } = &self.portrait;
+        let (state, predicate) = match self.published {
+            None => (State::Opened, format!(" {action}; {reason}")),
+            Some(_) if has_grown => (State::Updated, format!(" {action}, now far more often; {reason}")),
+            Some(_) => (State::Updated, format!(", {gained} of them new, {action}; {reason}")),
+        };
+        self.publish(state, window, &predicate, now, heading, alerts);
+    }
+
+    pub(super) fn close(&mut self, now: i64, heading: Heading, alerts: &mut Vec<Alert>) {
+        self.publish_news(now, heading, alerts);
+        self.is_open = false;
+        self.publish(
+            State::Closed,
+            self.active.clone(),
+            &format!(" no longer {}", self.portrait.action),
+            now,
+            heading,
+            alerts,
+        );
+    }
+
+    fn publish(
+        &mut self,
+        state: State,
+        window: Range<Millis>,
+        predicate: &str,
+        now: i64,
+        heading: Heading,
+        alerts: &mut Vec<Alert>,
+    ) {
+        let records = self.published.map_or(0, |published| published.records) + 1;
+        self.published = Some(Published { records, at: now, intensity: self.portrait.intensity });
+        self.revision = self.revision.wrapping_add(1);
+        let named = self.members.values().map(|entry| &entry.0).filter(|member| !(heading.is_allowed)(&member.id));
+        let mut members: Vec<Member> = named.cloned().collect();
+        members.sort_unstable_by(|a, b| a.id.cmp(&b.id));
+        let member_count = members.len();
+        let noun = match (heading.profile, member_count) {
+            (Profile::Web, 1) => "address",
+            (Profile::Web, _) => "addresses",
+            (Profile::Market, 1) => "symbol",
+            (Profile::Market, _) => "symbols",
+        };
+        let shares = into_parts(members);
+        let parts = shares.len();
+        alerts.extend((1..).zip(shares).map(|(part, members)| Alert {
+            schema_version: SCHEMA_VERSION,
+            id: format!("{}-{records}-{part}", self.id),
+            incident_id: self.id.clone(),
+            state,
+            profile: heading.profile,
+            key: heading.key.to_owned(),
+            window: window.clone().into(),
+            summary: format!("{member_count} {noun}{predicate}"),
+            score: self.portrait.score,
+            strength: self.portrait.strength,
+            member_count,
+            members,
+            evidence: self.portrait.evidence.clone(),
+            part,
+            parts,
+        }));
+    }
+}
+
+fn into_parts(members: Vec<Member>) -> Vec<Vec<Member>> {
+    let (mut parts, mut part, mut bytes) = (Vec::new(), Vec::new(), 0);
+    for member in members {
+        let escapes = member.id.bytes().filter(|&byte| byte < b' ' || byte == b'"' || byte == b'\\').count();
+        let json_bytes = member.id.len() + 5 * escapes + r#"{"id":"","role":"suspicious","correlation":-0.999},"#.len();
+        if bytes + json_bytes > MEMBER_BYTES_IN_A_PART {
+            parts.push(std::mem::take(&mut part));
+            bytes = 0;
+        }
+        bytes += json_bytes;
+        part.push(member);
+    }
+    parts.push(part);
+    parts
+}

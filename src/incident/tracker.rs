@@ -1,0 +1,174 @@
+//! One key's incidents: which of them a finding belongs to, and when each is published.
+
+use std::sync::Arc;
+
+use super::alert::Alert;
+use super::finding::Finding;
+use super::life::{Heading, Incident};
+use crate::config::Profile;
+use crate::detect::{Baseline, Known, Signature, Standing};
+use crate::hash;
+
+const MOST_INCIDENTS: usize = 100;
+const MOST_MEMBERS: usize = 500_000;
+
+/// Groups whose signatures agree this well are one incident, whoever their members are.
+const SAME_INCIDENT: f32 = 0.7;
+
+/// Whether a client or symbol must never be named.
+pub type Allowed = Arc<dyn Fn(&str) -> bool + Send + Sync>;
+
+pub struct Tracker {
+    profile: Profile,
+    key: Arc<str>,
+    pub allowed: Allowed,
+    /// Oldest first. Closed ones stay for as long as a window can show their group.
+    pub incidents: Vec<Incident>,
+    pub next_number: u64,
+}
+
+impl Tracker {
+    pub fn new(profile: Profile, key: Arc<str>, allowed: Allowed) -> Self {
+        Self { profile, key, allowed, incidents: Vec::new(), next_number: 0 }
+    }
+
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+
+    fn open(&self) -> impl Iterator<Item = &Incident> {
+        self.incidents.iter().filter(|incident| incident.is_open)
+    }
+
+    pub fn open_incidents(&self) -> usize {
+        self.open().count()
+    }
+
+    /// Adds a finding to the incident that it belongs to, or to a new one. Returns how many members are new.
+    pub fn observe(&mut self, mut finding: Finding) -> usize {
+        finding.members.retain(|member| !(self.allowed)(&member.id));
+        if finding.members.is_empty() {
+            return 0;
+        }
+        let hashes: Vec<u64> = finding.members.iter().map(|member| hash::text(&member.id)).collect();
+        let kinship = |(place, incident): (usize, &Incident)| {
+            let shared = hashes.iter().filter(|&&member| incident.has(member)).count();
+            let is_kin = 2 * shared >= hashes.len()
+                || 4 * shared >= 3 * incident.size()
+                || incident.agreement(&finding.signature) >= SAME_INCIDENT;
+            is_kin.then_some((shared, place))
+        };
+        let open = self.incidents.iter().enumerate().filter(|(_, incident)| incident.is_open);
+        let mut kin: Vec<(usize, usize)> = open.filter_map(kinship).collect();
+        kin.sort_by_key(|&(shared, _)| std::cmp::Reverse(shared));
+        let place = match kin.split_first() {
+            Some((&(_, closest), others)) => {
+                // A member is named once, so those that a related incident has named stay there.
+                let stays = |member: u64| {
+                    !self.incidents[closest].has(member)
+                        && others.iter().any(|other| self.incidents[other.1].has(member))
+                };
+                let mut hashes = hashes.iter();
+                finding.members.retain(|_| hashes.next().is_some_and(|&member| !stays(member)));
+                closest
+            }
+            None => {
+                let heading = Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed };
+                self.incidents.push(Incident::new(self.next_number, heading, &finding));
+                self.next_number += 1;
+                self.incidents.len() - 1
+            }
+        };
+        self.incidents[place].take_in(finding)
+    }
+
+    /// The next time on the stream's clock at which `publish` has work.
+    pub fn next_due(&self) -> Option<i64> {
+        let due = |incident: &Incident| {
+            let closes = incident.timing.seen + incident.timing.patience;
+            match incident.is_open {
+                true => incident.news_due().unwrap_or(closes).min(closes),
+                false => closes + incident.timing.memory,
+            }
+        };
+        self.incidents.iter().map(due).min()
+    }
+
+    /// Publishes what is due at `now`.
+    pub fn publish(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        let surplus = self.open_incidents().saturating_sub(MOST_INCIDENTS);
+        let mut by_age: Vec<(i64, u64)> = self.open().map(|incident| (incident.timing.seen, incident.number)).collect();
+        by_age.sort_unstable();
+        self.each_open(|incident, heading| {
+            let is_surplus = by_age[..surplus].iter().any(|oldest| oldest.1 == incident.number);
+            if is_surplus || now >= incident.timing.seen + incident.timing.patience {
+                incident.close(now, heading, alerts);
+            } else if incident.news_due().is_some_and(|due| now >= due) {
+                incident.publish_news(now, heading, alerts);
+            }
+        });
+        let timing_out = |incident: &Incident| incident.timing.seen + incident.timing.patience + incident.timing.memory;
+        self.incidents.retain(|incident| incident.is_open || now < timing_out(incident));
+        self.keep_in_bounds(now, alerts);
+    }
+
+    /// Publishes all news, due or not.
+    pub fn flush(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        self.each_open(|incident, heading| incident.publish_news(now, heading, alerts));
+    }
+
+    pub fn close_all(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        self.each_open(|incident, heading| incident.close(now, heading, alerts));
+    }
+
+    fn each_open(&mut self, mut act: impl FnMut(&mut Incident, Heading)) {
+        let heading = Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed };
+        self.incidents.iter_mut().filter(|incident| incident.is_open).for_each(|incident| act(incident, heading));
+    }
+
+    /// Closed incidents go first. A member is forgotten only once it has been published.
+    fn keep_in_bounds(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        let members = |incidents: &[Incident]| incidents.iter().map(Incident::size).sum::<usize>();
+        while self.incidents.len() > MOST_INCIDENTS || members(&self.incidents) > MOST_MEMBERS {
+            if let Some(closed) = self.incidents.iter().position(|incident| !incident.is_open) {
+                self.incidents.remove(closed);
+                continue;
+            }
+            self.flush(now, alerts);
+            // Making room for many keeps this rare.
+            let surplus = members(&self.incidents).saturating_sub(MOST_MEMBERS * 9 / 10);
+            let Some(largest) = self.incidents.iter_mut().max_by_key(|incident| incident.size()) else { return };
+            largest.shed(surplus.clamp(1, largest.size().div_ceil(2)));
+        }
+    }
+}
+
+impl Known for Tracker {
+    fn standing(&self, member: u64) -> Standing {
+        let mut standing = Standing::Unnamed;
+        for incident in self.incidents.iter().filter(|incident| incident.has(member)) {
+            if incident.is_open {
+                return Standing::Open;
+            }
+            standing = Standing::Closed(incident.active.end);
+        }
+        standing
+    }
+
+    fn is_hidden(&self, member: u64) -> bool {
+        self.incidents.iter().any(|incident| !incident.is_provisional && incident.has(member))
+    }
+
+    fn baseline(&self, signature: &Signature, window: i64) -> Option<&Baseline> {
+        self.open().find_map(|incident| incident.baseline(signature, window))
+    }
+
+    fn precedent(&self, members: &[u64]) -> Option<&Baseline> {
+        let is_much_the_same = |incident: &&Incident| {
+            let needed = (2 * members.len()).max(incident.size()).div_ceil(3);
+            needed <= members.len().min(incident.size())
+                && members.iter().filter(|&&member| incident.has(member)).count() >= needed
+        };
+        self.incidents.iter().filter(is_much_the_same).find_map(Incident::first_baseline)
+    }
+}
