@@ -12,6 +12,9 @@ mod event;
 mod files;
 mod hash;
 mod incident;
+mod registry;
+#[cfg(test)]
+mod schemas;
 mod text;
 mod time;
 mod window;

@@ -49,12 +49,7 @@ impl Assembler {
 
     /// The record's own time, or else its envelope's.
     #[inline]
-    pub fn time(&mut self, fields: &Fields<'_>, outer_time: &str) -> Result<Moment, DecodeError> {
-        self.time_of(fields.value(Field::Date), fields.value(Field::Time), outer_time)
-    }
-
-    #[inline]
-    pub fn time_of(&mut self, date: &str, time: &str, outer_time: &str) -> Result<Moment, DecodeError> {
+    pub fn time(&mut self, date: &str, time: &str, outer_time: &str) -> Result<Moment, DecodeError> {
         match (date, time) {
             ("", "") if outer_time.is_empty() => Err(DecodeError::Missing("time")),
             ("", "") => self.times.read(outer_time),

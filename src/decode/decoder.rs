@@ -9,15 +9,17 @@ use super::price::DecimalMark;
 use super::shape::{self, Meaning, Shape, Shapes};
 use super::table::{self, Table};
 use super::value::Value;
-use super::{DecodeError, Input, advice};
+use super::{DecodeError, Input, Message, Moment, Schema, SchemaId, advice, logical};
 use crate::config::Profile;
 use crate::event::Event;
+use crate::time::Millis;
 
 /// Turns records into events. What it makes of a record never depends on earlier records.
 #[derive(Debug)]
 pub struct Decoder {
     rules: Rules,
     assembler: Assembler,
+    shape_names: Option<Vec<String>>,
 }
 
 #[derive(Debug)]
@@ -51,20 +53,30 @@ impl Decoder {
             max_record_bytes: input.max_record_bytes,
             max_nesting: input.max_nesting,
         };
-        Self { rules, assembler: Assembler::new(input) }
+        Self { rules, assembler: Assembler::new(input), shape_names: None }
     }
 
     /// Emits the record's events: none for a header or a control message, several for a batch.
     /// A batch's readable events are emitted even when another of its items gives the error.
     #[inline]
     pub fn decode(&mut self, record: &[u8], emit: &mut impl FnMut(Event<'_>)) -> Result<(), DecodeError> {
-        self.pass(emit, None).record(record)
+        self.decode_message(Message { value: record, ..Message::default() }, None, emit)
     }
 
-    /// Like [`Self::decode`], and names the shapes that it went through, outermost first.
-    pub fn explain(&mut self, record: &[u8], emit: &mut impl FnMut(Event<'_>)) -> Result<Vec<String>, DecodeError> {
-        let mut names = Vec::new();
-        self.pass(emit, Some(&mut names)).record(record).map(|()| names)
+    /// After [`DecodeError::NeedsSchema`], with which nothing is emitted, call it again with that schema.
+    #[inline]
+    pub fn decode_message(
+        &mut self,
+        message: Message<'_>,
+        schema: Option<&Schema>,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<(), DecodeError> {
+        self.pass(emit).message(message, schema)
+    }
+
+    /// The shapes met since the last call, outermost first. They are noted from the first call on.
+    pub fn take_shape_names(&mut self) -> Vec<String> {
+        self.shape_names.replace(Vec::new()).unwrap_or_default()
     }
 
     /// What the settings have left out since the last call.
@@ -84,13 +96,13 @@ impl Decoder {
         let row = lenient_text(row);
         match table {
             Table::Prices(prices) => prices.read(&row, &mut self.assembler, self.rules.decimal_mark, emit),
-            Table::Named(named) => self.pass(emit, None).value(&named.object(&row)?, Outer::default()),
+            Table::Named(named) => self.pass(emit).value(&named.object(&row)?, Outer::default()),
         }
     }
 
     #[inline]
-    fn pass<'a, E>(&'a mut self, emit: &'a mut E, names: Option<&'a mut Vec<String>>) -> Pass<'a, E> {
-        Pass { rules: &self.rules, assembler: &mut self.assembler, emit, names }
+    fn pass<'a, E>(&'a mut self, emit: &'a mut E) -> Pass<'a, E> {
+        Pass { rules: &self.rules, assembler: &mut self.assembler, emit, names: self.shape_names.as_mut() }
     }
 }
 
@@ -99,6 +111,7 @@ impl Decoder {
 struct Outer<'a> {
     depth: usize,
     time: &'a str,
+    kafka_time: Option<Millis>,
 }
 
 /// The reading of one record.
@@ -111,12 +124,47 @@ struct Pass<'a, E> {
 
 impl<E: FnMut(Event<'_>)> Pass<'_, E> {
     #[inline]
-    fn record(&mut self, record: &[u8]) -> Result<(), DecodeError> {
-        self.rules.check_length(record)?;
-        self.text(&lenient_text(record), Outer::default()).map_err(|error| {
-            let is_binary = record.iter().take(16).any(|byte| matches!(byte, 0..=8 | 14..=26));
+    fn message(&mut self, message: Message<'_>, schema: Option<&Schema>) -> Result<(), DecodeError> {
+        self.rules.check_length(message.value)?;
+        let outer = Outer { kafka_time: message.timestamp, ..Outer::default() };
+        if let Some((id, body)) = message.framing() {
+            return self.framed(id, body, schema, outer);
+        }
+        self.text(&lenient_text(message.value), outer).map_err(|error| {
+            let is_binary = message.value.iter().take(16).any(|byte| matches!(byte, 0..=8 | 14..=26));
             if is_binary { DecodeError::Binary } else { error }
         })
+    }
+
+    fn framed(
+        &mut self,
+        id: SchemaId,
+        body: &[u8],
+        schema: Option<&Schema>,
+        outer: Outer<'_>,
+    ) -> Result<(), DecodeError> {
+        let Rules { max_nesting, max_record_bytes, .. } = *self.rules;
+        match schema {
+            Some(Schema::Avro(avro)) => {
+                self.note("Avro");
+                self.value(&avro.read(body, max_nesting, max_record_bytes / 2)?, outer)
+            }
+            Some(Schema::Json) => self.json(&lenient_text(body), outer),
+            Some(Schema::Protobuf) => Err(DecodeError::Protobuf(id)),
+            Some(Schema::Unusable(why)) => Err(DecodeError::Schema(id, why.clone())),
+            // JSON needs no registry. Avro can begin with a brace too, so only a complete parse tells.
+            None => match std::str::from_utf8(body)
+                .ok()
+                .filter(|text| is_json(text))
+                .map(|text| Value::from_json(text, max_nesting))
+            {
+                Some(Ok(value)) => {
+                    self.note("JSON Schema");
+                    self.value(&value, outer)
+                }
+                _ => Err(DecodeError::NeedsSchema(id)),
+            },
+        }
     }
 
     /// One line, one JSON document, or several lines.
@@ -132,20 +180,28 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
         }
     }
 
+    #[inline]
     fn line(&mut self, line: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
-        if line.is_empty() {
-            return Ok(());
-        }
-        let rules = self.rules;
         let mut fields = Fields::default();
-        if let Some(shape) = rules.own.lines.iter().find(|shape| shape.read_line(line, &mut fields)) {
-            return self.line_of_shape(shape, &fields, outer).or_else(|error| self.unknown_line(line).or(Err(error)));
-        }
+        let is_its_kind = |shape: &&Shape| shape.is_bracketed() || !is_json(line);
+        let Some(shape) = self.rules.own.lines.iter().filter(is_its_kind).find(|it| it.read_line(line, &mut fields))
+        else {
+            return self.built_in_line(line, outer);
+        };
+        // A loose format also matches its own envelope, and a table's header.
+        self.line_of_shape(shape, &fields, outer).or_else(|error| {
+            if shape.has(Field::Record) { Err(error) } else { self.built_in_line(line, outer).or(Err(error)) }
+        })
+    }
+
+    fn built_in_line(&mut self, line: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
         if is_json(line) {
             return self.json(line, outer);
         }
-        match rules.built_in.lines.iter().find(|shape| shape.read_line(line, &mut fields)) {
+        let mut fields = Fields::default();
+        match self.rules.built_in.lines.iter().find(|shape| shape.read_line(line, &mut fields)) {
             Some(shape) => self.line_of_shape(shape, &fields, outer),
+            None if matches!(line, "" | "null") => Ok(()),
             None => self.unknown_line(line),
         }
     }
@@ -223,9 +279,10 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
         if let Some(inner) = shape.find(Field::Record, item, record) {
             let time = shape.find(Field::Time, item, record).map(Value::text).unwrap_or_default();
             let outer = self.inside(outer, &time)?;
-            return match inner.untagged() {
-                Value::Text(text) => self.text(text, outer),
-                inner => self.value(inner, outer),
+            return match (inner.untagged(), shape.connect_schema.as_ref().and_then(|path| item.get(path))) {
+                (Value::Text(text), _) => self.text(text, outer),
+                (inner, Some(schema)) => self.value(&logical::connect_payload(schema, inner), outer),
+                (inner, None) => self.value(inner, outer),
             };
         }
         let texts = shape.texts(item, record);
@@ -235,23 +292,21 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
     #[inline]
     fn event(&mut self, shape: &Shape, fields: &Fields<'_>, outer: Outer<'_>) -> Result<(), DecodeError> {
         if self.rules.profile == Profile::Web {
-            let moment = self.assembler.time(fields, outer.time)?;
+            let moment = self.time(shape, fields, outer)?;
             return self.assembler.request(moment, fields, shape, self.emit);
         }
         let mut cells = *fields;
         for field in [Field::Time, Field::Symbol, Field::Price] {
             cells[field] = unquoted(cells[field].trim_ascii());
         }
-        let moment = self.assembler.time(&cells, outer.time)?;
+        let moment = self.time(shape, &cells, outer)?;
         self.assembler.tick(moment, cells[Field::Symbol], cells[Field::Price], self.rules.decimal_mark, self.emit)
     }
 
     /// Notes that the record has this shape, and says whether there is anything in it to read.
     #[inline]
     fn has_content(&mut self, shape: &Shape) -> Result<bool, DecodeError> {
-        if let Some(names) = self.names.as_mut().filter(|names| !names.contains(&shape.name)) {
-            names.push(shape.name.clone());
-        }
+        self.note(&shape.name);
         match shape.meaning {
             Meaning::Content => Ok(true),
             Meaning::Control => Ok(false),
@@ -260,11 +315,29 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
         }
     }
 
+    #[inline]
+    fn note(&mut self, name: &str) {
+        if let Some(names) = self.names.as_mut().filter(|names| !names.iter().any(|known| known == name)) {
+            names.push(name.to_owned());
+        }
+    }
+
+    #[inline]
+    fn time(&mut self, shape: &Shape, fields: &Fields<'_>, outer: Outer<'_>) -> Result<Moment, DecodeError> {
+        match (self.assembler.time(fields.value(Field::Date), fields.value(Field::Time), outer.time), outer.kafka_time)
+        {
+            (Err(DecodeError::Missing(_)), Some(at)) if shape.may_lack_time => {
+                self.assembler.time("", &at.to_string(), "")
+            }
+            (own, _) => own,
+        }
+    }
+
     fn inside<'t>(&self, outer: Outer<'t>, time: &'t str) -> Result<Outer<'t>, DecodeError> {
         if outer.depth >= self.rules.max_nesting {
             return Err(DecodeError::TooDeep { limit: self.rules.max_nesting });
         }
-        Ok(Outer { depth: outer.depth + 1, time: if time.is_empty() { outer.time } else { time } })
+        Ok(Outer { depth: outer.depth + 1, time: if time.is_empty() { outer.time } else { time }, ..outer })
     }
 }
 

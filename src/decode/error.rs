@@ -1,5 +1,6 @@
 //! Why a record could not be read. The messages go to people, in dead letters and terminals.
 
+use super::SchemaId;
 use crate::text;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -38,6 +39,14 @@ pub enum DecodeError {
     Cells { found: usize, expected: usize },
     #[error("binary data, such as Protobuf or MessagePack, which cad does not read; send text, JSON or Avro")]
     Binary,
+    #[error("schema {0} of a Schema Registry: Avro needs --schema-registry URL, and Protobuf is not read")]
+    NeedsSchema(SchemaId),
+    #[error("schema {0} is Protobuf, which cad does not read; send text, JSON or Avro")]
+    Protobuf(SchemaId),
+    #[error("schema {0} cannot be used: {1}")]
+    Schema(SchemaId, String),
+    #[error("the record does not match its Avro schema: {0}")]
+    Avro(&'static str),
 }
 
 /// A stranger's value, short and safe to show.

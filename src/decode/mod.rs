@@ -6,6 +6,8 @@
 mod advice;
 mod allow;
 mod assemble;
+mod avro;
+mod avro_schema;
 mod client;
 mod decoder;
 mod error;
@@ -13,6 +15,8 @@ mod escape;
 mod field;
 mod input;
 mod log_format;
+mod logical;
+mod message;
 mod moment;
 mod network;
 mod plain;
@@ -20,15 +24,19 @@ mod price;
 mod shape;
 mod table;
 mod template;
+#[cfg(test)]
+pub mod tests;
 mod value;
 
 pub use allow::{AllowEntries, AllowList};
 pub use assemble::Dropped;
+pub use avro_schema::AvroSchema;
 pub use client::ClientRules;
 pub use decoder::Decoder;
 pub use error::DecodeError;
 pub use escape::lenient_text;
 pub use input::{DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, Input};
+pub use message::{Message, SCHEMA_HEADER, Schema, SchemaId};
 pub use moment::{DateOrder, Moment};
 pub use network::network;
 #[cfg(test)]

@@ -48,6 +48,9 @@ pub struct Shape {
     pub escape: Escape,
     /// An absolute URL names the site. Elsewhere it is only what a client chose to send.
     pub host_in_url: bool,
+    /// The user named no time, so Kafka's will do.
+    #[serde(skip)]
+    pub may_lack_time: bool,
 
     /// For text: how the line begins.
     line: Option<Template>,
@@ -58,6 +61,8 @@ pub struct Shape {
     when: BTreeMap<String, Choices>,
     /// The path to the items of a batch, such as `data[]`.
     pub each: Option<Choices>,
+    /// The path to a Kafka Connect schema that describes the record inside.
+    pub connect_schema: Option<String>,
     /// Paths from the item, or after a `/` from the whole record. The empty path is the item itself.
     pub fields: BTreeMap<Field, Choices>,
 }
@@ -71,8 +76,9 @@ pub struct MappingError(pub String);
 
 impl Shape {
     pub fn from_log_format(pasted: &str) -> Result<Self, FormatError> {
-        let line = Some(super::log_format::template(pasted)?);
-        Ok(Self { name: "--log-format".to_owned(), line, escape: Escape::Backslash, ..Self::default() })
+        let template = super::log_format::template(pasted)?;
+        let (may_lack_time, line) = (!template.has(Field::Time), Some(template));
+        Ok(Self { name: "--log-format".to_owned(), line, escape: Escape::Backslash, may_lack_time, ..Self::default() })
     }
 
     fn from_mapping(settings: &[String]) -> Result<Self, MappingError> {
@@ -93,6 +99,11 @@ impl Shape {
 
     pub fn has(&self, field: Field) -> bool {
         self.fields.contains_key(&field) || self.line.as_ref().is_some_and(|line| line.has(field))
+    }
+
+    /// Whether its lines begin as JSON does.
+    pub fn is_bracketed(&self) -> bool {
+        self.line.as_ref().is_some_and(|line| line.start().starts_with(['{', '[']))
     }
 
     #[inline]
@@ -198,6 +209,7 @@ impl Shapes {
     /// Adds the shape of `--field NAME=PATH` settings. A field that they leave out sits where the plain event has it.
     pub fn add_mapping(&mut self, profile: Profile, settings: &[String]) -> Result<(), MappingError> {
         let mut shape = Shape::from_mapping(settings)?;
+        shape.may_lack_time = !shape.has(Field::Time);
         self.columns.clone_from(&shape.fields);
         if !shape.has(Field::Record) {
             for (field, paths) in &built_in(profile).objects[0].fields {

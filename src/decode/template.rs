@@ -125,6 +125,8 @@ impl TryFrom<String> for Template {
                 (Kind::Word | Kind::Text | Kind::Request, Some(b'"')) => Kind::Quoted,
                 (Kind::Address, Some(b':')) => Kind::AddressBeforePort,
                 (Kind::Word | Kind::Request, Some(b' ')) | (Kind::Word, None) => kind,
+                // With spaces allowed, a line's first value would swallow a syslog or container prefix.
+                (Kind::Word, _) if index == 0 && start.is_empty() && field != Some(Field::Time) => kind,
                 (Kind::Word | Kind::Request, _) => Kind::Text,
                 _ => kind,
             };
@@ -161,6 +163,11 @@ fn split_variables(format: &str) -> Result<(String, Vec<(String, String)>), Form
 impl Template {
     pub fn has(&self, field: Field) -> bool {
         self.steps.iter().any(|step| step.field == Some(field))
+    }
+
+    /// The fixed text before the first variable.
+    pub fn start(&self) -> &str {
+        &self.start
     }
 
     /// Makes the value of `from` that of `to`.
@@ -219,7 +226,7 @@ impl Step {
                 })
             }
             Kind::Quoted => quoted_length(bytes),
-            Kind::Word => Some(list_length(bytes, |byte| byte != b' ')),
+            Kind::Word => Some(list_length(bytes, |byte| byte != b' ' && byte != stop)),
             Kind::Address => {
                 let length = list_length(bytes, |byte| byte != stop && is_address_byte(byte));
                 (length > 1).then_some(length)

@@ -32,7 +32,7 @@ impl<'a> Value<'a> {
         })
     }
 
-    /// The value at a path such as `a.b`, whether the record nests its keys or has dots in them.
+    /// The value at a path such as `a.b.0`, whether the record nests its keys or has dots in them.
     pub fn get(&self, path: &str) -> Option<&Self> {
         match self {
             Self::Map(entries) => entries.iter().find_map(|(key, value)| {
@@ -45,6 +45,10 @@ impl<'a> Value<'a> {
                     rest => value.get(rest.strip_prefix('.')?),
                 }
             }),
+            Self::List(items) if path.starts_with(|c: char| c.is_ascii_digit()) => match path.split_once('.') {
+                Some((index, rest)) => items.get(index.parse::<usize>().ok()?)?.get(rest),
+                None => items.get(path.parse::<usize>().ok()?),
+            },
             // OpenTelemetry's attributes: a list of objects with a key and a value.
             Self::List(items) => items.iter().find_map(|item| {
                 let is_wanted = matches!(item.get("key")?, Self::Text(key) if key == path);

@@ -85,3 +85,33 @@ impl<R: Read> Chunks<R> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 32, ..crate::decode::tests::seeded() })]
+
+        #[test]
+        fn every_line_comes_once_with_its_number_and_only_long_ones_are_cut(
+            lengths in prop::collection::vec(prop_oneof![1..100usize, 1..3 * CHUNK_BYTES], 1..8),
+            longest in 64..2 * CHUNK_BYTES,
+            ending in prop::sample::select(vec![&b"\n"[..], b"\r\n"]),
+        ) {
+            let lines: Vec<_> = lengths.iter().zip(b'a'..).map(|(&length, letter)| vec![letter; length]).collect();
+            let text = lines.join(ending);
+            let (mut chunks, mut expected) = (Chunks::new(text.as_slice(), longest), (1..).zip(&lines));
+            while let Some(chunk) = chunks.next().unwrap() {
+                prop_assert!(chunk.bytes.len() <= longest + 2 + CHUNK_BYTES);
+                for (number, line) in chunk.lines() {
+                    let (its_number, whole) = expected.next().unwrap();
+                    prop_assert!(number == its_number && (line == whole || line.len() > longest && whole.starts_with(line)));
+                }
+            }
+            prop_assert!(expected.next().is_none());
+        }
+    }
+}

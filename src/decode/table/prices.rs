@@ -74,7 +74,7 @@ impl PriceTable {
         }
         let moment = match spreadsheet_day(&date).filter(|_| time.is_empty()) {
             Some(moment) => moment,
-            None => assembler.time_of(&date, &time, "")?,
+            None => assembler.time(&date, &time, "")?,
         };
         let own = assembler.tick(moment, &symbol, &price, mark, emit);
         named_prices.iter().map(|(name, price)| assembler.tick(moment, name, price, mark, emit)).fold(own, Result::and)

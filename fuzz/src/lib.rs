@@ -1,0 +1,50 @@
+//! The parsers of `cad`, included by path so that fuzzing needs neither librdkafka nor a public API.
+
+#![allow(dead_code, unused_imports)]
+
+#[path = "../../src/decode/mod.rs"]
+pub mod decode;
+#[path = "../../src/event.rs"]
+pub mod event;
+#[path = "../../src/files/lines.rs"]
+pub mod lines;
+#[path = "../../src/text.rs"]
+mod text;
+#[path = "../../src/time.rs"]
+mod time;
+
+pub mod config {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub enum Profile {
+        Web,
+        Market,
+    }
+}
+
+use config::Profile;
+use decode::{DecodeError, Input, LONGEST_NAME};
+use event::Event;
+
+pub const PROFILES: [Profile; 2] = [Profile::Web, Profile::Market];
+
+/// Settings that switch on the most code.
+pub fn input() -> Input {
+    let mut input = Input { ignored_paths: vec!["/h*".into()], ..Input::default() };
+    input.clients.trusted_proxies = decode::network("10.0.0.0/8").into_iter().collect();
+    input
+}
+
+/// What the rest of `cad` relies on.
+pub fn check_event(event: Event<'_>) {
+    assert!(time::EVENT_TIMES.contains(&event.at()));
+    assert!([event.key(), event.member()].iter().all(|name| (1..=LONGEST_NAME).contains(&name.len())));
+    if let Event::Tick(tick) = event {
+        assert!(tick.price.is_finite() && tick.price > 0.0 && tick.nanos < 1_000_000);
+    }
+}
+
+/// A reason goes to a terminal as it is.
+pub fn check_outcome(outcome: Result<(), DecodeError>) {
+    let reason = outcome.err().map(|error| error.to_string()).unwrap_or_default();
+    assert_eq!(text::printable(&reason), reason);
+}

@@ -1,0 +1,64 @@
+//! A Kafka message, and the Schema Registry's framing of it.
+
+use std::fmt;
+
+use super::avro_schema::AvroSchema;
+use crate::time::Millis;
+
+/// The header in which newer serialisers name the schema, leaving the value bare.
+pub const SCHEMA_HEADER: &str = "__value_schema_id";
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Message<'a> {
+    pub value: &'a [u8],
+    /// The value of [`SCHEMA_HEADER`].
+    pub schema_header: Option<&'a [u8]>,
+    /// Kafka's own. It dates only the records of a user's shape that has no time.
+    pub timestamp: Option<Millis>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SchemaId {
+    Number(u32),
+    Guid(u128),
+}
+
+impl fmt::Display for SchemaId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Guid(guid) => {
+                let hex = format!("{guid:032x}");
+                write!(f, "{}-{}-{}-{}-{}", &hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..])
+            }
+        }
+    }
+}
+
+/// What a registry has said about an id.
+#[derive(Debug)]
+pub enum Schema {
+    Avro(AvroSchema),
+    Json,
+    Protobuf,
+    /// Unknown to the registry, or invalid, for this reason.
+    Unusable(String),
+}
+
+impl<'a> Message<'a> {
+    /// The schema that the message names, and its value without the framing.
+    #[inline]
+    pub(super) fn framing(&self) -> Option<(SchemaId, &'a [u8])> {
+        let in_header = self.schema_header.and_then(|header| match header {
+            [1, rest @ ..] => Some(SchemaId::Guid(u128::from_be_bytes(*rest.first_chunk()?))),
+            _ => Some(numbered(header)?.0),
+        });
+        in_header.filter(|_| !self.value.is_empty()).map(|id| (id, self.value)).or_else(|| numbered(self.value))
+    }
+}
+
+#[inline]
+fn numbered(bytes: &[u8]) -> Option<(SchemaId, &[u8])> {
+    let (number, rest) = bytes.strip_prefix(&[0])?.split_first_chunk()?;
+    Some((SchemaId::Number(u32::from_be_bytes(*number)), rest))
+}
