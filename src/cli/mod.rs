@@ -1,7 +1,11 @@
 //! The commands. Only this module prints and picks exit codes.
 
+mod alerts;
+mod daemon;
+mod demo;
 mod layers;
 mod reading;
+mod run;
 mod scan;
 mod summary;
 
@@ -21,6 +25,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the service: read events from Kafka, and publish the groups found
+    Run(run::RunArgs),
+    /// Watch the service catch a botnet in generated traffic, on an embedded broker
+    Demo(demo::DemoArgs),
+    /// Follow the published alerts
+    Alerts(alerts::AlertsArgs),
     /// Find groups in files, as the service would
     Scan(scan::ScanArgs),
 }
@@ -43,6 +53,9 @@ pub fn main() -> ExitCode {
 fn run() -> anyhow::Result<()> {
     let matches = layers::parse(Cli::command(), std::env::args_os().collect())?;
     match Cli::from_arg_matches(&matches)?.command {
+        Command::Run(args) => run::run(args),
+        Command::Demo(args) => demo::run(args),
+        Command::Alerts(args) => alerts::run(args),
         Command::Scan(args) => scan::run(args),
     }
 }

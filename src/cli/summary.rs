@@ -77,7 +77,7 @@ impl Summary {
     }
 }
 
-fn write_details(out: &mut impl Write, alert: &Alert) -> io::Result<()> {
+pub fn write_details(out: &mut impl Write, alert: &Alert) -> io::Result<()> {
     writeln!(out, "  {}", printable(&alert.summary))?;
     let members: Vec<_> = alert.members.iter().map(|member| printable(&member.id)).collect();
     let more = match alert.member_count.saturating_sub(members.len()) {

@@ -1,11 +1,15 @@
 //! Settings, checked once into types that the rest of the program can trust.
 
 mod allow;
+mod connection;
 mod detection;
 mod input;
+mod service;
 
+pub use connection::{Connection, ConnectionArgs};
 pub use detection::{Detection, DetectionArgs, Limits, Method, Profile, Sensitivity, Sign, Sliding};
 pub use input::{FormatArgs, InputArgs};
+pub use service::{ALERTS_TOPIC, Service, ServiceArgs, topic_name};
 
 pub use crate::decode::Input;
 use detection::{SettingError, refuse};

@@ -1,0 +1,83 @@
+//! `cad demo`: the real service on an embedded broker, with generated traffic.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use clap::{Args, Parser};
+
+use super::alerts;
+use super::daemon::{Daemon, HttpArgs, LogArgs, LogLevel, LogOutput};
+use crate::config::{DetectionArgs, Input, ServiceArgs};
+use crate::demo::Traffic;
+use crate::kafka::{self, Embedded, Hosting, Job};
+use crate::stop::Stop;
+use crate::time::{MINUTE, SECOND};
+
+const INPUT_TOPIC: &str = "access-log";
+/// Short windows, so that an incident opens and closes while one watches.
+const SETTINGS: &str = "--profile web --window 1m --step 5s --lateness 2s --group demo --partitions 1";
+const HISTORY_MINUTES: i64 = 50;
+
+#[derive(Args)]
+pub struct DemoArgs {
+    #[command(flatten)]
+    http: HttpArgs,
+}
+
+#[derive(Parser)]
+struct Settings {
+    #[command(flatten)]
+    service: ServiceArgs,
+    #[command(flatten)]
+    detection: DetectionArgs,
+}
+
+pub fn run(args: DemoArgs) -> anyhow::Result<()> {
+    let settings = Settings::parse_from(["cad", "--input-topic", INPUT_TOPIC].into_iter().chain(SETTINGS.split(' ')));
+    let detection = Arc::new(settings.detection.check()?);
+    let service = settings.service.check(detection.profile)?;
+    LogArgs { log_level: LogLevel::Warn, log_output: LogOutput::Text }.start_logging();
+    let Daemon { address, status, stop } = args.http.start_daemon()?;
+    let broker = Embedded::start(&service)?;
+    let (connection, alerts_topic) = (broker.connection(), service.topics.alerts.clone());
+    writeln!(
+        io::stdout(),
+        "cad is reading a made-up shop's access log from a Kafka broker at {}.\n\
+         It gets {HISTORY_MINUTES} minutes of ordinary visitors, to learn what is usual, and then live traffic.\n\
+         Every few minutes a botnet mixes in. cad is not told when, or what the bots will ask for.\n\n\
+         Metrics are at http://{address}/metrics. Press Ctrl-C to stop.\n",
+        connection.brokers
+    )?;
+
+    let input = Input::default();
+    let (hosting, job_stop) = (Hosting::Embedded, stop.clone());
+    let job = Job { connection: connection.clone(), service, detection, input, hosting, status, stop: job_stop };
+    // Whichever part ends first ends the others.
+    let stopping = |result: anyhow::Result<()>| {
+        stop.request();
+        result
+    };
+    let print_alerts = || {
+        let describe = |alert, _: &[u8]| alerts::describe(&mut io::stdout(), alert);
+        alerts::follow(&connection, &alerts_topic, |_| Ok(stop.is_requested()), describe)
+    };
+    thread::scope(|scope| {
+        let parts =
+            [scope.spawn(|| stopping(kafka::run(job).map_err(Into::into))), scope.spawn(|| stopping(print_alerts()))];
+        let sent = stopping(send_traffic(&broker, &stop));
+        parts.into_iter().map(|part| part.join().unwrap_or(Err(kafka::Error::Crashed.into()))).fold(sent, Result::and)
+    })
+}
+
+fn send_traffic(broker: &Embedded, stop: &Stop) -> anyhow::Result<()> {
+    let now = || jiff::Timestamp::now().as_millisecond();
+    let mut traffic = Traffic::new(now() - HISTORY_MINUTES * MINUTE, now() - 10 * SECOND);
+    loop {
+        traffic.until(now()).iter().try_for_each(|event| broker.send(INPUT_TOPIC, event))?;
+        if stop.comes_within(Duration::from_millis(200)) {
+            return Ok(());
+        }
+    }
+}

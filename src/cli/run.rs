@@ -1,0 +1,37 @@
+//! `cad run`: the service.
+
+use std::sync::Arc;
+
+use clap::Args;
+
+use super::daemon::{Daemon, HttpArgs, LogArgs};
+use crate::config::{ConnectionArgs, DetectionArgs, InputArgs, ServiceArgs};
+use crate::kafka::{self, Hosting, Job};
+
+#[derive(Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    connection: ConnectionArgs,
+    #[command(flatten)]
+    service: ServiceArgs,
+    #[command(flatten)]
+    detection: DetectionArgs,
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    http: HttpArgs,
+    #[command(flatten)]
+    log: LogArgs,
+}
+
+pub fn run(args: RunArgs) -> anyhow::Result<()> {
+    let detection = Arc::new(args.detection.check()?);
+    let input = args.input.check(detection.profile)?;
+    let service = args.service.check(detection.profile)?;
+    let connection = args.connection.check()?;
+    args.log.start_logging();
+    let Daemon { status, stop, .. } = args.http.start_daemon()?;
+    kafka::run(Job { connection, service, detection, input, hosting: Hosting::Cluster, status, stop })?;
+    tracing::info!("stopped");
+    Ok(())
+}

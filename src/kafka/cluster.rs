@@ -1,0 +1,162 @@
+//! Questions to the cluster: which partitions there are, where they end, and how far a group has come.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::topic_partition_list::TopicPartitionListElem;
+use rdkafka::{Offset, TopicPartitionList};
+
+use super::Error;
+use super::client::{self, Listener};
+use crate::config::Connection;
+
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Partition {
+    pub topic: Arc<str>,
+    pub index: i32,
+}
+
+impl Partition {
+    pub fn new(topic: &str, index: i32) -> Self {
+        Self { topic: topic.into(), index }
+    }
+
+    pub fn of(element: &TopicPartitionListElem<'_>) -> Self {
+        Self::new(element.topic(), element.partition())
+    }
+}
+
+impl fmt::Display for Partition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.topic, self.index)
+    }
+}
+
+pub fn list<'a>(offsets: impl IntoIterator<Item = (&'a Partition, Offset)>) -> TopicPartitionList {
+    let mut list = TopicPartitionList::new();
+    for (partition, offset) in offsets {
+        let mut element = list.add_partition(&partition.topic, partition.index);
+        element.set_offset(offset).expect("offsets are not negative");
+    }
+    list
+}
+
+/// The offsets that each partition holds. The ends include transactions that are still open.
+pub type Extents = BTreeMap<Partition, Range<i64>>;
+
+/// A group's committed offset, and the note stored with it.
+#[derive(Clone, Debug)]
+pub struct Commit {
+    pub offset: i64,
+    pub note: String,
+}
+
+pub struct Cluster {
+    client: BaseConsumer<Listener>,
+}
+
+impl Cluster {
+    /// Returns once a broker has answered, or says why none does.
+    pub fn connect(connection: &Connection) -> Result<Self, Error> {
+        let client: BaseConsumer<_> = client::create(connection, &[], &[UNCOMMITTED], Listener::new(connection))?;
+        let deadline = Instant::now() + CONNECT_TIMEOUT;
+        let mut reason = "no answer".to_owned();
+        let mut patience = Duration::from_millis(250);
+        while client.fetch_metadata(None, patience).is_err() {
+            while client.poll(Duration::from_millis(5)).is_some() {}
+            match client.context().take_trouble() {
+                Some((Code::Authentication, reason)) => return Err(Error::Credentials(reason)),
+                Some((Code::SSL, reason)) => return Err(Error::Tls(reason)),
+                Some((_, latest)) => reason = latest,
+                None => {}
+            }
+            patience = (patience * 2).min(deadline.saturating_duration_since(Instant::now()));
+            if patience.is_zero() {
+                return Err(Error::Unreachable { brokers: connection.brokers.clone(), reason });
+            }
+        }
+        Ok(Self { client })
+    }
+
+    /// A view of a group that does not wait for its open transactions. It does not join the group.
+    pub(super) fn watching(connection: &Connection, group: &str) -> Result<Self, Error> {
+        Self::of_group(connection, &[("group.id", group), UNCOMMITTED])
+    }
+
+    /// A view in which `commits` waits for the group's open transactions to end.
+    pub(super) fn settled(connection: &Connection, group: &str) -> Result<Self, Error> {
+        Self::of_group(connection, &[("group.id", group), COMMITTED])
+    }
+
+    fn of_group(connection: &Connection, fixed: client::Settings<'_>) -> Result<Self, Error> {
+        Ok(Self { client: client::create(connection, &[client::CONSUMER], fixed, Listener::new(connection))? })
+    }
+
+    pub fn partitions(&self, topic: &str) -> Result<Vec<Partition>, Error> {
+        let failed = |cause| Error::of(format!("look up the topic {topic}"), cause);
+        let metadata = self.client.fetch_metadata(Some(topic), REQUEST_TIMEOUT).map_err(failed)?;
+        let found = metadata.topics().first().ok_or_else(|| Error::MissingTopic(topic.to_owned()))?;
+        match found.error().map(Code::from) {
+            None => Ok((0..found.partitions().len() as i32).map(|index| Partition::new(topic, index)).collect()),
+            Some(Code::UnknownTopicOrPartition | Code::UnknownTopic) => Err(Error::MissingTopic(topic.to_owned())),
+            Some(code) => Err(failed(KafkaError::MetadataFetch(code))),
+        }
+    }
+
+    pub fn extents(&self, partitions: &[Partition]) -> Result<Extents, Error> {
+        let starts = self.offsets(partitions, Offset::Beginning)?;
+        let ends = self.offsets(partitions, Offset::End)?;
+        Ok(partitions.iter().cloned().zip(starts.into_iter().zip(ends).map(|(start, end)| start..end)).collect())
+    }
+
+    pub fn extents_of_topics(&self, topics: &[String]) -> Result<Extents, Error> {
+        let partitions = topics.iter().map(|topic| self.partitions(topic)).collect::<Result<Vec<_>, _>>()?;
+        self.extents(&partitions.concat())
+    }
+
+    /// In the order of `partitions`.
+    fn offsets(&self, partitions: &[Partition], which: Offset) -> Result<Vec<i64>, Error> {
+        let Some(first) = partitions.first() else { return Ok(Vec::new()) };
+        let failed = |cause| Error::of(format!("find the offsets of {}", first.topic), cause);
+        let question = list(partitions.iter().map(|partition| (partition, which)));
+        let answer = self.client.offsets_for_times(question, REQUEST_TIMEOUT).map_err(failed)?;
+        let offset = |element: &TopicPartitionListElem<'_>| match (element.error(), element.offset()) {
+            (Ok(()), Offset::Offset(offset)) => Ok(offset),
+            (Ok(()), _) => Err(failed(KafkaError::OffsetFetch(Code::LeaderNotAvailable))),
+            (Err(cause), _) => Err(failed(cause)),
+        };
+        answer.elements().iter().map(offset).collect()
+    }
+
+    /// Leaves out the partitions for which the group has committed nothing.
+    pub(super) fn commits(&self, partitions: &[Partition]) -> Result<BTreeMap<Partition, Commit>, Error> {
+        let failed = |cause| Error::of("read the group's offsets", cause);
+        let question = list(partitions.iter().map(|partition| (partition, Offset::Invalid)));
+        let answer = self.client.committed_offsets(question, REQUEST_TIMEOUT).map_err(failed)?;
+        let mut commits = BTreeMap::new();
+        for element in answer.elements() {
+            element.error().map_err(failed)?;
+            if let Offset::Offset(offset) = element.offset() {
+                commits.insert(Partition::of(&element), Commit { offset, note: element.metadata().to_owned() });
+            }
+        }
+        Ok(commits)
+    }
+
+    /// Why a connection last failed. A long-lived view must ask now and then, or the reports pile up.
+    pub(super) fn take_trouble(&self) -> Option<String> {
+        while self.client.poll(Duration::from_millis(1)).is_some() {}
+        self.client.context().take_trouble().map(|(_, reason)| reason)
+    }
+}
+
+pub(super) const COMMITTED: (&str, &str) = ("isolation.level", "read_committed");
+const UNCOMMITTED: (&str, &str) = ("isolation.level", "read_uncommitted");

@@ -1,0 +1,180 @@
+//! Stage 2: panes and watermarks in; alerts, scores and state out.
+
+mod restore;
+mod store;
+mod task;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rdkafka::{Message, Offset};
+
+use self::task::Task;
+use super::cluster::{self, Extents, Partition};
+use super::member::{Change, Member};
+use super::service::{Job, Plan};
+use super::survey::Survey;
+use super::tally::Tally;
+use super::{Error, format};
+use crate::text::printable;
+
+const POLL: Duration = Duration::from_millis(50);
+/// Long enough for the rest of a transaction's records to arrive, so that one commit answers them all.
+const POLL_WITH_NEWS: Duration = Duration::from_millis(5);
+const REVIEW_INTERVAL: Duration = Duration::from_millis(100);
+const SURVEY_PERIOD: Duration = Duration::from_millis(250);
+/// Open panes are stored whole at each commit, so with nothing to publish commits are rare.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(5);
+/// The longest that an alert waits while there is more work.
+const NEWS_INTERVAL: Duration = Duration::from_millis(500);
+/// However large the state, working gets this many times the time that committing takes.
+const WORK_FOR_EACH_COMMIT: u32 = 3;
+const MOST_OUTPUT_BYTES: usize = 4 << 20;
+
+pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
+    let status = &job.status;
+    let topics = std::slice::from_ref(&job.service.topics.panes);
+    let mut stage = Detect {
+        job,
+        plan,
+        member: Member::join(job, &status.detect, topics, SURVEY_PERIOD, restore::load)?,
+        tasks: BTreeMap::new(),
+        committed_at: Instant::now(),
+        commit_time: Duration::ZERO,
+        final_ends: None,
+        is_finished: false,
+        late_events: Tally::new(&status.late_events, "late events were left out; a longer --lateness takes them"),
+        refused_events: Tally::new(&status.refused_events, "events past --max-keys, -rows or -columns were left out"),
+    };
+    let mut reviewed_at = Instant::now();
+    while !job.stop.is_requested() && !stage.is_finished {
+        let is_drained = stage.work()?;
+        stage.follow_changes()?;
+        if reviewed_at.elapsed() >= REVIEW_INTERVAL {
+            stage.review()?;
+            reviewed_at = Instant::now();
+        }
+        if stage.is_commit_due(is_drained) {
+            stage.commit()?;
+            stage.follow_changes()?;
+        }
+    }
+    stage.commit()
+}
+
+struct Detect<'a> {
+    job: &'a Job,
+    plan: &'a Plan,
+    member: Member<'a, Task>,
+    tasks: BTreeMap<Partition, Task>,
+    committed_at: Instant,
+    commit_time: Duration,
+    /// With `--until-end`, the panes topic as it was after the input ended.
+    final_ends: Option<Extents>,
+    is_finished: bool,
+    late_events: Tally,
+    refused_events: Tally,
+}
+
+impl Detect<'_> {
+    /// Does one step or takes one record. Says whether there was neither.
+    fn work(&mut self) -> Result<bool, Error> {
+        // Closing windows before reading on is what bounds memory in a backlog.
+        if let Some(task) = self.tasks.values_mut().find(|task| task.is_busy()) {
+            task.step(self.job);
+            return Ok(false);
+        }
+        let patience = if self.has_news() { POLL_WITH_NEWS } else { POLL };
+        let Some(message) = self.member.poll(patience)? else { return Ok(true) };
+        let task = self.tasks.get_mut(&Partition::new(message.topic(), message.partition()));
+        // A pause can make the client deliver a record twice.
+        if let Some(task) = task.filter(|task| message.offset() >= task.checkpoint.offset) {
+            let shipment = format::decode(message.payload().unwrap_or_default());
+            task.take(message.offset(), shipment.map_err(|cause| Error::stored_at(&message, cause))?);
+        }
+        Ok(false)
+    }
+
+    fn follow_changes(&mut self) -> Result<(), Error> {
+        while let Some(change) = self.member.next_change()? {
+            match change {
+                Change::Loaded(partition, task) => {
+                    self.member.start(&partition, task.checkpoint.offset)?;
+                    self.tasks.insert(partition, task);
+                }
+                Change::Released(partition) => drop(self.tasks.remove(&partition)),
+            }
+        }
+        Ok(())
+    }
+
+    fn review(&mut self) -> Result<(), Error> {
+        if let Some(survey) = self.member.surveyor.take()? {
+            self.is_finished = self.is_group_finished(&survey);
+        }
+        for (partition, position) in self.member.positions()? {
+            self.tasks.get_mut(&partition).into_iter().for_each(|task| task.skip_to(position));
+        }
+        self.late_events.log_if_due();
+        self.refused_events.log_if_due();
+        let (status, tasks) = (&self.job.status, || self.tasks.values());
+        status.keys.set(tasks().map(|task| task.engine.keys() as i64).sum());
+        status.open_incidents.set(tasks().map(|task| task.engine.open_incidents() as i64).sum());
+        let watermark = tasks().map(|task| task.checkpoint.watermark).min().flatten();
+        status.watermark.set(watermark.map_or(f64::NAN, |time| time as f64 / 1000.0));
+        self.member.report(self.tasks.iter().map(|(partition, task)| (partition, task.checkpoint.offset)));
+        Ok(())
+    }
+
+    /// Whether the end of the input has been worked through in every partition, by whichever instance.
+    fn is_group_finished(&mut self, Survey { snapshot, commits }: &Survey) -> bool {
+        if self.plan.input_ended.get().is_none_or(|&ended| snapshot.asked < ended) {
+            return false;
+        }
+        let ends = self.final_ends.get_or_insert_with(|| snapshot.extents.clone());
+        ends.iter().all(|(partition, extent)| commits.get(partition).is_some_and(|commit| commit.offset >= extent.end))
+    }
+
+    fn has_news(&self) -> bool {
+        self.tasks.values().any(|task| !task.outbox.records.is_empty())
+    }
+
+    fn is_commit_due(&self, is_drained: bool) -> bool {
+        if self.member.is_failing() {
+            // The partitions may be lost, which only the poll after the due work can tell.
+            return !self.tasks.values().any(Task::is_busy);
+        }
+        let wait = match self.has_news() || self.plan.input_ended.get().is_some() {
+            true if is_drained => Duration::ZERO,
+            true => NEWS_INTERVAL,
+            false => CHECKPOINT_INTERVAL,
+        };
+        self.committed_at.elapsed() >= wait.max(self.commit_time * WORK_FOR_EACH_COMMIT).min(CHECKPOINT_INTERVAL)
+            || self.tasks.values().map(|task| task.outbox.bytes).sum::<usize>() >= MOST_OUTPUT_BYTES
+    }
+
+    fn commit(&mut self) -> Result<(), Error> {
+        let began = Instant::now();
+        let mut tasks: Vec<_> = self.tasks.iter_mut().filter(|(_, task)| task.has_progress()).collect();
+        if tasks.is_empty() {
+            return Ok(());
+        }
+        tasks.iter_mut().for_each(|(_, task)| task.seal());
+        let offsets = cluster::list(tasks.iter().map(|(it, task)| (*it, Offset::Offset(task.checkpoint.offset))));
+        if !self.member.commit(tasks.iter().flat_map(|(_, task)| &task.outbox.records), &offsets)? {
+            return Ok(());
+        }
+        (self.committed_at, self.commit_time) = (Instant::now(), began.elapsed());
+        for outbox in tasks.into_iter().map(|(_, task)| task.take_committed()) {
+            self.job.status.alerts.inc_by(outbox.alerts.len() as u64);
+            self.late_events.record(outbox.late);
+            self.refused_events.record(outbox.refused);
+            for alert in outbox.alerts.iter().filter(|alert| alert.part == 1) {
+                let (key, summary) = (printable(&alert.key), printable(&alert.summary));
+                tracing::info!(incident = alert.incident_id, state = ?alert.state, %key, %summary, "alert published");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,225 @@
+//! Stage 1: input records in; panes, watermarks and dead letters out. It holds no state but offsets.
+
+mod batch;
+mod clock;
+mod lead;
+mod progress;
+mod source;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rdkafka::Offset;
+
+use self::batch::Batch;
+use self::clock::{Clock, Table};
+use self::progress::Progress;
+use self::source::Source;
+use super::member::{Change, Member};
+use super::service::{Job, Plan};
+use super::shipment::Shipment;
+use super::survey::wall_clock;
+use super::tally::Tally;
+use super::{Error, cluster};
+use crate::decode::Decoder;
+use crate::time::{self, Millis};
+
+/// Records read between looks at anything else.
+const BURST: usize = 2_048;
+const POLL: Duration = Duration::from_millis(20);
+const REVIEW_INTERVAL: Duration = Duration::from_millis(10);
+const SURVEY_PERIOD: Duration = Duration::from_millis(100);
+/// The longest that a record waits for its commit, when no window is waiting for it.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
+/// When a window is waiting: after the last commit if nothing more has come, and in any case.
+const URGENT_AFTER: Duration = Duration::from_millis(50);
+const URGENT_BY: Duration = Duration::from_millis(250);
+
+pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
+    let (service, status) = (&job.service, &job.status);
+    let mut stage = Ingest {
+        job,
+        plan,
+        member: Member::join(job, &status.ingest, &service.topics.inputs, SURVEY_PERIOD, source::load)?,
+        decoder: Decoder::new(job.detection.profile, &job.input),
+        sources: Vec::new(),
+        batch: Batch::new(job, plan.partitions),
+        clock: Clock::new(service.lateness, service.idle_after),
+        table: Table::new(),
+        watermark: None,
+        sent_watermark: None,
+        committed_at: Instant::now(),
+        dead_letters: Tally::new(&status.dead_letters, "unreadable records went to the dead-letter topic"),
+        future_events: Tally::new(&status.future_events, "events dated in the future do not move time on"),
+    };
+    let mut reviewed_at = Instant::now();
+    while !job.stop.is_requested() && plan.input_ended.get().is_none() {
+        let is_drained = stage.read()?;
+        stage.follow_changes()?;
+        if stage.batch.is_full() || reviewed_at.elapsed() >= REVIEW_INTERVAL {
+            stage.review()?;
+            reviewed_at = Instant::now();
+            if stage.is_commit_due(is_drained) {
+                stage.commit()?;
+                stage.follow_changes()?;
+            }
+        }
+    }
+    if stage.has_progress() { stage.commit() } else { Ok(()) }
+}
+
+struct Ingest<'a> {
+    job: &'a Job,
+    plan: &'a Plan,
+    member: Member<'a, Progress>,
+    decoder: Decoder,
+    sources: Vec<Source>,
+    batch: Batch,
+    clock: Clock,
+    /// Every input partition's progress: ours as read, the others' as committed.
+    table: Table,
+    /// A multiple of the pane length, as nothing falls due in between.
+    watermark: Option<Millis>,
+    sent_watermark: Option<Millis>,
+    committed_at: Instant,
+    dead_letters: Tally,
+    future_events: Tally,
+}
+
+impl Ingest<'_> {
+    /// Says whether it ran out of records.
+    fn read(&mut self) -> Result<bool, Error> {
+        let burst = if self.member.is_failing() { 1 } else { BURST };
+        let (mut now, mut current) = (0, 0);
+        for count in 0..burst {
+            let Some(message) = self.member.poll(if count == 0 { POLL } else { Duration::ZERO })? else {
+                return Ok(true);
+            };
+            if count == 0 {
+                now = wall_clock();
+            }
+            // Records come in long runs from one partition.
+            if !self.sources.get(current).is_some_and(|source| source.holds(&message)) {
+                let Some(found) = self.sources.iter().position(|source| source.holds(&message)) else { continue };
+                current = found;
+            }
+            self.sources[current].read(&message, &mut self.decoder, &mut self.batch, current, now);
+            if self.batch.is_full() {
+                break;
+            }
+        }
+        Ok(false)
+    }
+
+    fn follow_changes(&mut self) -> Result<(), Error> {
+        while let Some(change) = self.member.next_change()? {
+            match change {
+                Change::Loaded(partition, progress) => {
+                    self.member.start(&partition, progress.offset)?;
+                    let end = match &self.plan.input_ends {
+                        Some(ends) => ends.get(&partition).map_or(0, |extent| extent.end),
+                        None => i64::MAX,
+                    };
+                    self.sources.push(Source::new(partition, progress, end));
+                }
+                // The batch mixes all sources, so none can keep its share of it.
+                Change::Released(_) if !self.sources.is_empty() => {
+                    self.member.reload()?;
+                    self.sources.clear();
+                    self.batch = Batch::new(self.job, self.plan.partitions);
+                    self.table.clear();
+                    self.watermark = None;
+                    self.sent_watermark = None;
+                }
+                Change::Released(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Works out the watermark, and pauses the partitions that are too far ahead of it.
+    fn review(&mut self) -> Result<(), Error> {
+        if let Some(survey) = self.member.surveyor.take()? {
+            self.clock.observe(&survey.snapshot);
+            for (partition, commit) in &survey.commits {
+                self.table.insert(partition.clone(), Progress::of(partition, commit)?);
+            }
+            for (partition, position) in self.member.positions()? {
+                let source = self.sources.iter_mut().find(|source| source.partition == partition);
+                source.into_iter().for_each(|source| source.skip_to(position));
+            }
+            self.dead_letters.log_if_due();
+            self.future_events.log_if_due();
+        }
+        self.table.extend(self.sources.iter().map(|source| (source.partition.clone(), source.progress)));
+        let time = self.clock.time(&self.table, self.plan.input_ends.as_ref());
+        self.watermark = self.watermark.max(self.watermark_at(time));
+        let horizon = time.map(|time| time + self.job.service.lateness + self.job.detection.pane);
+        for source in &mut self.sources {
+            let waits = source.lead.is_too_long(horizon, self.table.len()) || source.progress.offset >= source.end;
+            if waits != source.is_paused {
+                self.member.set_paused(&source.partition, waits)?;
+                source.is_paused = waits;
+            }
+        }
+        self.member.report(self.sources.iter().map(|source| (&source.partition, source.progress.offset)));
+        Ok(())
+    }
+
+    fn watermark_at(&self, time: Option<Millis>) -> Option<Millis> {
+        time.map(|time| time::floor(time - self.job.service.lateness, self.job.detection.pane))
+    }
+
+    fn has_progress(&self) -> bool {
+        self.sources.iter().any(|source| source.committed != Some(source.progress))
+    }
+
+    /// What every partition of the panes topic should hear next.
+    fn news(&self) -> Option<Shipment> {
+        let is_read = |(partition, extent)| clock::is_read(&self.table, partition, extent);
+        if self.plan.input_ends.as_ref().is_some_and(|ends| ends.iter().all(is_read)) {
+            return Some(Shipment::End(self.table.values().filter_map(|progress| progress.latest).max()));
+        }
+        // The owners of the partitions send it; more senders would add nothing.
+        self.watermark
+            .filter(|_| self.watermark > self.sent_watermark && !self.sources.is_empty())
+            .map(Shipment::Watermark)
+    }
+
+    fn is_commit_due(&self, is_drained: bool) -> bool {
+        // Other instances may be waiting to hear that our partitions have passed the end of a pane.
+        let has_crossed = |source: &Source| {
+            self.watermark_at(source.progress.time) > self.watermark_at(source.committed.and_then(|it| it.time))
+        };
+        let wait = match self.news().is_some() || self.sources.iter().any(has_crossed) {
+            true if is_drained => URGENT_AFTER,
+            true => URGENT_BY,
+            false if self.has_progress() => COMMIT_INTERVAL,
+            false => return false,
+        };
+        self.batch.is_full() || self.committed_at.elapsed() >= wait
+    }
+
+    fn commit(&mut self) -> Result<(), Error> {
+        let news = self.news();
+        let offsets = cluster::list(self.sources.iter().map(|it| (&it.partition, Offset::Offset(it.progress.offset))));
+        for (mut element, source) in offsets.elements().into_iter().zip(&self.sources) {
+            element.set_metadata(source.progress.note());
+        }
+        let broadcast = news.iter().flat_map(|news| self.batch.broadcast(news)).collect::<Vec<_>>();
+        if !self.member.commit(self.batch.seal().iter().chain(&broadcast), &offsets)? {
+            return Ok(());
+        }
+        self.committed_at = Instant::now();
+        self.sent_watermark = self.watermark;
+        self.sources.iter_mut().for_each(|source| source.committed = Some(source.progress));
+        let batch = std::mem::replace(&mut self.batch, Batch::new(self.job, self.plan.partitions));
+        self.job.status.events.inc_by(batch.events);
+        self.dead_letters.record(batch.dead_letters);
+        self.future_events.record(batch.future_events);
+        if let Some(Shipment::End(_)) = news {
+            self.plan.input_ended.get_or_init(Instant::now);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! An input partition that this instance owns.
+
+use rdkafka::Message;
+use rdkafka::message::BorrowedMessage;
+
+use super::batch::Batch;
+use super::lead::Lead;
+use super::progress::Progress;
+use crate::decode::Decoder;
+use crate::kafka::Error;
+use crate::kafka::cluster::{Cluster, Partition};
+use crate::kafka::service::Job;
+use crate::stop::Stop;
+use crate::time::{self, Millis};
+
+pub struct Source {
+    pub partition: Partition,
+    pub progress: Progress,
+    /// None until this owner has committed.
+    pub committed: Option<Progress>,
+    /// The offset to stop at.
+    pub end: i64,
+    pub lead: Lead,
+    pub is_paused: bool,
+}
+
+impl Source {
+    pub fn new(partition: Partition, progress: Progress, end: i64) -> Self {
+        Self { partition, progress, committed: None, end, lead: Lead::default(), is_paused: false }
+    }
+
+    #[inline]
+    pub fn holds(&self, message: &BorrowedMessage<'_>) -> bool {
+        self.partition.index == message.partition() && *self.partition.topic == *message.topic()
+    }
+
+    /// `number` tells this source from the batch's others.
+    #[inline]
+    pub fn read(
+        &mut self,
+        message: &BorrowedMessage<'_>,
+        decoder: &mut Decoder,
+        batch: &mut Batch,
+        number: usize,
+        now: Millis,
+    ) {
+        let offset = message.offset();
+        // A pause can make the client deliver a record twice.
+        if (self.progress.offset..self.end).contains(&offset) {
+            let decoded = decoder.decode(message.payload().unwrap_or_default(), &mut |event| {
+                if !self.progress.observe(event.at(), offset, now) {
+                    let example = || format!("{}@{offset} is dated {}", self.partition, time::rfc3339(event.at()));
+                    batch.future_events.add(1, example);
+                }
+                let time = self.progress.time.unwrap_or(Millis::MIN / 2);
+                self.lead.add(time);
+                batch.add(&event, number, time);
+            });
+            if let Err(error) = decoded {
+                batch.add_dead_letter(message, &error.to_string());
+            }
+        }
+        self.skip_to(offset + 1);
+    }
+
+    #[inline]
+    pub fn skip_to(&mut self, offset: i64) {
+        self.progress.offset = self.progress.offset.max(offset.min(self.end));
+    }
+}
+
+/// Where each partition's last owner left off.
+pub fn load(job: &Job, partitions: &[Partition], _: &Stop) -> Result<Vec<Progress>, Error> {
+    let group = job.consumer_group(&job.status.ingest);
+    let commits = Cluster::settled(&job.connection, &group)?.commits(partitions)?;
+    let extents = Cluster::watching(&job.connection, &group)?.extents(partitions)?;
+    let starts_at_end = matches!(job.connection.property("auto.offset.reset"), Some("latest" | "largest" | "end"));
+    let resume = |(partition, extent): (&Partition, &std::ops::Range<i64>)| {
+        let Some(commit) = commits.get(partition) else {
+            return Ok(Progress {
+                offset: if starts_at_end { extent.end } else { extent.start },
+                ..Progress::default()
+            });
+        };
+        let progress = Progress::of(partition, commit)?;
+        if (extent.start..=extent.end).contains(&progress.offset) {
+            return Ok(progress);
+        }
+        tracing::warn!(
+            %partition, committed = progress.offset, start = extent.start,
+            "the committed offset is gone, by retention or with the topic; going on from the partition's start"
+        );
+        Ok(Progress { offset: extent.start, events_end: 0, ..progress })
+    };
+    partitions.iter().filter_map(|partition| extents.get_key_value(partition)).map(resume).collect()
+}

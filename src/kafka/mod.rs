@@ -1,0 +1,29 @@
+//! The service on Kafka: two stages, each a consumer group that commits in transactions.
+//!
+//! `ingest` turns input records into panes and watermarks on `<group>.panes`. `detect` feeds those to
+//! the engine, and publishes its alerts together with its state. Both recover from every fault in one
+//! way: drop what is not committed, and load it again.
+
+mod client;
+mod cluster;
+mod dead_letter;
+mod detect;
+mod embedded;
+mod error;
+mod format;
+mod ingest;
+mod manifest;
+mod member;
+mod reader;
+mod service;
+mod shipment;
+mod survey;
+mod tally;
+mod topics;
+mod transaction;
+
+pub use cluster::Cluster;
+pub use embedded::Embedded;
+pub use error::Error;
+pub use reader::Reader;
+pub use service::{Hosting, Job, run};

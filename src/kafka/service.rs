@@ -1,0 +1,159 @@
+//! Running the service: setting up, starting both stages, and seeing them to their end.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::cluster::{Cluster, Extents};
+use super::topics::Admin;
+use super::{Error, detect, ingest, manifest};
+use crate::config::{Connection, Detection, Service};
+use crate::decode::Input;
+use crate::status::{StageStatus, Status};
+use crate::stop::{Stop, Worker};
+
+const SETUP_PATIENCE: Duration = Duration::from_secs(60);
+/// Less than the 10 s after which Docker kills. What is not committed by then is done again by the next owner.
+const STOP_PATIENCE: Duration = Duration::from_secs(8);
+const TRIM_PERIOD: Duration = Duration::from_secs(30);
+
+/// Everything that the service runs on.
+pub struct Job {
+    pub connection: Connection,
+    pub service: Service,
+    pub detection: Arc<Detection>,
+    pub input: Input,
+    pub hosting: Hosting,
+    pub status: Arc<Status>,
+    pub stop: Stop,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hosting {
+    Cluster,
+    /// librdkafka's mock, which answers no admin request. Its topics must be there already.
+    Embedded,
+}
+
+/// What setting up has found, and what the stages tell each other.
+pub struct Plan {
+    /// Of the panes and state topics.
+    pub partitions: i32,
+    /// With `--until-end`, what the input topics held at the start.
+    pub input_ends: Option<Extents>,
+    /// When `ingest` committed the end of the input.
+    pub input_ended: OnceLock<Instant>,
+}
+
+impl Job {
+    pub(super) fn consumer_group(&self, stage: &StageStatus) -> String {
+        format!("{}.{}", self.service.group, stage.name)
+    }
+}
+
+/// Returns when a stop is requested, at the end of the input with `--until-end`, or with an error
+/// that waiting cannot cure.
+pub fn run(job: Job) -> Result<(), Error> {
+    let job = Arc::new(job);
+    let result = set_up(&job).and_then(|plan| {
+        let _janitor = start_janitor(&job)?;
+        supervise(&job, &Arc::new(plan))
+    });
+    if matches!(result, Err(Error::Stopped)) { Ok(()) } else { result }
+}
+
+fn set_up(job: &Job) -> Result<Plan, Error> {
+    let cluster = Cluster::connect(&job.connection)?;
+    let inputs = &job.service.topics.inputs;
+    let attempt = || {
+        let input_ends = cluster.extents_of_topics(inputs)?;
+        if job.hosting == Hosting::Cluster {
+            Admin::new(&job.connection)?.provide(&cluster, &job.service)?;
+        }
+        Ok(Plan {
+            partitions: manifest::agree(job, &cluster)?,
+            input_ends: job.service.until_end.then_some(input_ends),
+            input_ended: OnceLock::new(),
+        })
+    };
+    let deadline = Instant::now() + SETUP_PATIENCE;
+    loop {
+        match attempt() {
+            Err(Error::MissingTopic(topic)) if inputs.contains(&topic) => return Err(Error::MissingInput(topic)),
+            // A new topic takes a moment to reach every broker.
+            Err(error @ (Error::Request { .. } | Error::MissingTopic(_))) if Instant::now() < deadline => {
+                tracing::debug!(%error, "setting up again");
+            }
+            result => return result,
+        }
+        if job.stop.comes_within(Duration::from_millis(200)) {
+            return Err(Error::Stopped);
+        }
+    }
+}
+
+fn supervise(job: &Arc<Job>, plan: &Arc<Plan>) -> Result<(), Error> {
+    let (sender, results) = mpsc::channel();
+    type Stage = fn(&Arc<Job>, &Plan) -> Result<(), Error>;
+    for (name, stage) in [("ingest", ingest::run as Stage), ("detect", detect::run)] {
+        let (job, plan, sender) = (Arc::clone(job), Arc::clone(plan), sender.clone());
+        thread::Builder::new().name(name.to_owned()).spawn(move || {
+            let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| stage(&job, &plan)));
+            drop(sender.send(result.unwrap_or(Err(Error::Crashed))));
+        })?;
+    }
+    drop(sender);
+    tracing::info!(group = job.service.group, input = job.service.topics.inputs.join(","), "started");
+    let mut outcome = Ok(());
+    let mut stopping_since = None;
+    loop {
+        match results.recv_timeout(Duration::from_millis(100)) {
+            Ok(Err(error)) => {
+                job.stop.request();
+                outcome = outcome.and(Err(error));
+            }
+            Ok(Ok(())) | Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return outcome,
+        }
+        if job.stop.is_requested() && stopping_since.get_or_insert_with(Instant::now).elapsed() > STOP_PATIENCE {
+            tracing::warn!("leaving without a last commit; the next owner will do that work again");
+            return outcome;
+        }
+    }
+}
+
+/// Keeps the panes topic down to what `detect` has not committed yet.
+fn start_janitor(job: &Arc<Job>) -> Result<Option<Worker>, Error> {
+    if job.hosting == Hosting::Embedded {
+        return Ok(None);
+    }
+    let job = Arc::clone(job);
+    let trim = {
+        let job = Arc::clone(&job);
+        move || {
+            let cluster = Cluster::watching(&job.connection, &job.consumer_group(&job.status.detect))?;
+            let commits = cluster.commits(&cluster.partitions(&job.service.topics.panes)?)?;
+            Admin::new(&job.connection)?.trim(&commits)
+        }
+    };
+    let janitor = Worker::spawn("janitor", move |finish| {
+        loop {
+            let is_last = finish.comes_within(TRIM_PERIOD);
+            if job.stop.is_requested() {
+                return;
+            }
+            match trim() {
+                Err(error @ Error::Forbidden { .. }) => {
+                    return tracing::warn!(%error, "only its retention will limit the panes topic");
+                }
+                Err(error) => tracing::debug!(%error, "the panes topic will be trimmed later"),
+                Ok(()) => {}
+            }
+            if is_last {
+                return;
+            }
+        }
+    });
+    Ok(Some(janitor?))
+}

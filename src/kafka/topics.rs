@@ -1,0 +1,129 @@
+//! The topics that the service writes: creating them, checking ones made beforehand, and trimming.
+
+use std::collections::BTreeMap;
+
+use rdkafka::Offset;
+use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, ResourceSpecifier, TopicReplication};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use tokio::runtime::Runtime;
+
+use super::client::{self, Listener, Settings};
+use super::cluster::{self, Cluster, Commit, Partition, REQUEST_TIMEOUT};
+use super::error::Error;
+use crate::config::{Connection, Service};
+
+/// The most that a producer puts in one batch. Kafka's default limit is a little higher.
+const MESSAGE_BYTES: u64 = 1_000_000;
+const MESSAGE_LIMIT: (&str, &str) = ("max.message.bytes", "1048588");
+const DELETE: (&str, &str) = ("cleanup.policy", "delete");
+const COMPACT: (&str, &str) = ("cleanup.policy", "compact");
+// Only closed segments are deleted or compacted, so they are kept small.
+const SEGMENT_BYTES: (&str, &str) = ("segment.bytes", "52428800");
+const SEGMENT_TIME: (&str, &str) = ("segment.ms", "3600000");
+const A_WEEK: (&str, &str) = ("retention.ms", "604800000");
+
+struct Plan<'a> {
+    name: &'a str,
+    partitions: i32,
+    settings: Settings<'static>,
+}
+
+impl Plan<'_> {
+    fn describe(&self) -> String {
+        let settings: Vec<_> = self.settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        format!("{} partition(s) and {}", self.partitions, settings.join(", "))
+    }
+}
+
+pub struct Admin {
+    client: AdminClient<Listener>,
+    runtime: Runtime,
+}
+
+impl Admin {
+    pub fn new(connection: &Connection) -> Result<Self, Error> {
+        let client = client::create(connection, &[], &[], Listener::new(connection))?;
+        Ok(Self { client, runtime: tokio::runtime::Builder::new_current_thread().build()? })
+    }
+
+    /// Creates the topics that are missing, and refuses those whose settings would lose data.
+    pub fn provide(&self, cluster: &Cluster, service: &Service) -> Result<(), Error> {
+        let topics = &service.topics;
+        let single = |name, settings| Plan { name, partitions: 1, settings };
+        self.ensure(cluster, &single(&topics.settings, &[COMPACT]))?;
+        for name in [&topics.alerts, &topics.scores, &topics.dead_letters] {
+            self.ensure(cluster, &single(name, &[DELETE, MESSAGE_LIMIT]))?;
+        }
+        let settings = &[DELETE, MESSAGE_LIMIT, A_WEEK, SEGMENT_BYTES, SEGMENT_TIME];
+        self.ensure(cluster, &Plan { name: &topics.panes, partitions: service.partitions, settings })?;
+        // Another instance may have made the panes topic, with another count.
+        let partitions = match cluster.partitions(&topics.panes) {
+            Ok(partitions) => partitions.len() as i32,
+            Err(Error::MissingTopic(_)) => service.partitions,
+            Err(error) => return Err(error),
+        };
+        let settings = &[COMPACT, MESSAGE_LIMIT, SEGMENT_BYTES, SEGMENT_TIME];
+        self.ensure(cluster, &Plan { name: &topics.state, partitions, settings })
+    }
+
+    fn ensure(&self, cluster: &Cluster, plan: &Plan<'_>) -> Result<(), Error> {
+        match cluster.partitions(plan.name) {
+            Ok(_) => self.inspect(plan),
+            Err(Error::MissingTopic(_)) => self.create(plan),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn create(&self, plan: &Plan<'_>) -> Result<(), Error> {
+        // -1 takes the brokers' default replication factor.
+        let mut topic = NewTopic::new(plan.name, plan.partitions, TopicReplication::Fixed(-1));
+        topic.config = plan.settings.to_vec();
+        let results = self.runtime.block_on(self.client.create_topics([&topic], &options()));
+        let failed = |cause| Error::of(format!("create the topic {}", plan.name), cause);
+        match results.map_err(failed)?.pop() {
+            Some(Err((_, Code::TopicAlreadyExists))) => {}
+            Some(Err((_, code @ (Code::RequestTimedOut | Code::NotController)))) => {
+                return Err(failed(KafkaError::AdminOp(code)));
+            }
+            Some(Err((topic, code))) => return Err(Error::CannotCreate { topic, code, wanted: plan.describe() }),
+            _ => tracing::info!(topic = plan.name, partitions = plan.partitions, "topic created"),
+        }
+        Ok(())
+    }
+
+    /// A user who may not see the settings gets an empty answer, and the topic is taken on trust.
+    fn inspect(&self, plan: &Plan<'_>) -> Result<(), Error> {
+        let topic = ResourceSpecifier::Topic(plan.name);
+        let answer = self.runtime.block_on(self.client.describe_configs([&topic], &options()));
+        let answer = answer.map_err(|cause| Error::of(format!("see the settings of {}", plan.name), cause))?;
+        let entries = answer.into_iter().flatten().flat_map(|resource| resource.entries);
+        for (key, value) in entries.filter_map(|entry| Some((entry.name, entry.value?))) {
+            let Some((_, wanted)) = plan.settings.iter().find(|(name, _)| *name == key) else { continue };
+            let is_fit = match key.as_str() {
+                "cleanup.policy" => value == *wanted,
+                "max.message.bytes" => value.parse().is_ok_and(|limit: u64| limit >= MESSAGE_BYTES),
+                _ => true,
+            };
+            if !is_fit {
+                let (found, wanted) = (format!("{key}={value}"), format!("{key}={wanted}"));
+                return Err(Error::UnfitTopic { topic: plan.name.to_owned(), found, wanted });
+            }
+        }
+        Ok(())
+    }
+
+    /// Deletes the records before the committed offsets.
+    pub fn trim(&self, commits: &BTreeMap<Partition, Commit>) -> Result<(), Error> {
+        if commits.is_empty() {
+            return Ok(());
+        }
+        let failed = |cause| Error::of("delete the panes that have been read", cause);
+        let offsets = commits.iter().map(|(partition, commit)| (partition, Offset::Offset(commit.offset)));
+        let answer = self.runtime.block_on(self.client.delete_records(&cluster::list(offsets), &options()));
+        answer.map_err(failed)?.elements().iter().try_for_each(|element| element.error().map_err(failed))
+    }
+}
+
+fn options() -> AdminOptions {
+    AdminOptions::new().request_timeout(Some(REQUEST_TIMEOUT)).operation_timeout(Some(REQUEST_TIMEOUT / 2))
+}
