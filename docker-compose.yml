@@ -1,0 +1,57 @@
+# Kafka, two instances of cad, and Prometheus on http://127.0.0.1:9090.
+#
+#   docker compose up --build
+#   cad replay access.log --brokers 127.0.0.1:9092 --topic access-log
+#   cad alerts --brokers 127.0.0.1:9092
+name: cad
+
+services:
+  kafka:
+    image: apache/kafka:4.1.0
+    ports: ["127.0.0.1:9092:9092"]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: HOST://:9092,CONTROLLER://:9093,INTERNAL://:9094
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:9094
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,CONTROLLER:PLAINTEXT,INTERNAL:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:9094", --list]
+      interval: 10s
+      timeout: 20s
+      retries: 12
+
+  # cad makes its own topics, but only ever reads its input.
+  input-topic:
+    image: apache/kafka:4.1.0
+    command: >-
+      /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9094
+      --create --if-not-exists --topic access-log --partitions 6
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  cad:
+    build: .
+    command: run
+    environment:
+      CAD_PROFILE: web
+      CAD_BROKERS: kafka:9094
+      CAD_INPUT_TOPIC: access-log
+      CAD_GROUP: cad-web
+    deploy:
+      replicas: 2
+    read_only: true
+    restart: on-failure
+    depends_on:
+      input-topic: {condition: service_completed_successfully}
+
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro"]
