@@ -54,8 +54,9 @@ impl ClientRules {
     }
 }
 
+/// W3C logs write the space after a comma as `+` or `%20`.
 fn hops_from_right(list: &str) -> impl Iterator<Item = &str> {
-    list.rsplit([',', ' ']).filter(|hop| !hop.is_empty())
+    list.rsplit([',', ' ', '+']).map(|hop| hop.trim_start_matches("%20")).filter(|hop| !hop.is_empty())
 }
 
 fn is_local_socket(peer: &str) -> bool {

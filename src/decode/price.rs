@@ -19,7 +19,7 @@ pub fn read(text: &str, mark: DecimalMark) -> Result<Option<f64>, DecodeError> {
     match plain.or_else(|| formatted(text, mark)) {
         Some(price) if price > 0.0 && price < f64::INFINITY => Ok(Some(price)),
         _ if GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text.trim())) => Ok(None),
-        _ if mark == DecimalMark::Point && formatted(text, DecimalMark::Comma).is_some_and(|price| price > 0.0) => {
+        _ if mark == DecimalMark::Point && mark_evidence(text) == MarkEvidence::Proves(DecimalMark::Comma) => {
             Err(DecodeError::AmbiguousNumber(text.into()))
         }
         _ => Err(DecodeError::Price(text.into())),

@@ -36,7 +36,9 @@ enum Kind {
     Number,
     /// `01/Mar/2026:10:00:07 +0000`
     CommonTime,
-    /// Begins like `2026-03-01`.
+    /// `2026-03-01`
+    IsoDate,
+    /// Begins with such a date.
     IsoTime,
     /// A time in digits and punctuation, in any order.
     Stamp,
@@ -56,7 +58,7 @@ const VARIABLES: &[(&str, Option<Field>, Kind)] = &[
     ("time", Some(Field::Time), Kind::Word),
     ("time_digits", Some(Field::Time), Kind::Stamp),
     ("date", Some(Field::Date), Kind::Word),
-    ("date_iso8601", Some(Field::Date), Kind::IsoTime),
+    ("date_iso8601", Some(Field::Date), Kind::IsoDate),
     ("time_syslog", None, Kind::SyslogTime),
     ("syslog_tag", None, Kind::SyslogTag),
     ("remote_addr", Some(Field::Client), Kind::Address),
@@ -237,8 +239,10 @@ impl Step {
             }
             Kind::Number => Some(run(|byte| byte.is_ascii_digit() || b"-+.".contains(&byte))).filter(|&it| it > 0),
             Kind::CommonTime => is_common_time(bytes).then_some(26),
-            Kind::IsoTime => matches!(bytes, [b'1' | b'2', _, _, _, b'-' | b'/', _, _, b'-' | b'/', ..])
-                .then(|| run(|byte| byte.is_ascii_digit() || b"-+:./TZ".contains(&byte))),
+            Kind::IsoDate => is_iso_date(bytes).then_some(10),
+            Kind::IsoTime => {
+                is_iso_date(bytes).then(|| run(|byte| byte.is_ascii_digit() || b"-+:./TZ".contains(&byte)))
+            }
             Kind::SyslogTime => {
                 matches!(bytes, [b'A'..=b'Z', _, _, b' ', _, _, b' ', _, _, b':', _, _, b':', _, _, ..]).then_some(15)
             }
@@ -254,6 +258,11 @@ impl Step {
 #[inline]
 fn is_common_time(bytes: &[u8]) -> bool {
     bytes.len() >= 26 && bytes[2] == b'/' && bytes[6] == b'/' && bytes[11] == b':' && bytes[20] == b' '
+}
+
+#[inline]
+fn is_iso_date(bytes: &[u8]) -> bool {
+    matches!(bytes, [b'1' | b'2', _, _, _, b'-' | b'/', _, _, b'-' | b'/', _, _, ..])
 }
 
 #[inline]
