@@ -1,11 +1,13 @@
 //! The parsers of `cad`, included by path so that fuzzing needs neither librdkafka nor a public API.
 
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unused_imports, unfulfilled_lint_expectations)]
 
 #[path = "../../src/decode/mod.rs"]
 pub mod decode;
 #[path = "../../src/event.rs"]
 pub mod event;
+#[path = "../../src/files/json_lines.rs"]
+pub mod json_lines;
 #[path = "../../src/files/lines.rs"]
 pub mod lines;
 #[path = "../../src/text.rs"]

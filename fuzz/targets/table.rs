@@ -4,10 +4,12 @@
 
 use cad_fuzz::config::Profile;
 use cad_fuzz::decode::{Conventions, Decoder, Input, Table};
+use cad_fuzz::json_lines::JsonLines;
 use cad_fuzz::lines::Chunks;
 use cad_fuzz::{PROFILES, check_event, check_outcome, input};
 
 libfuzzer_sys::fuzz_target!(|file: &[u8]| {
+    assert_eq!(std::io::copy(&mut JsonLines::new(file), &mut std::io::sink()).unwrap(), file.len() as u64);
     for profile in PROFILES {
         let Some(chunk) = Chunks::new(file, 200).next().unwrap() else { return };
         let found = match chunk.lines().next() {

@@ -31,7 +31,7 @@ pub fn account(report: &Report, profile: Option<Profile>) -> anyhow::Result<()> 
     if report.events == 0 && report.dropped == Dropped::default() {
         let lines = counted(report.lines, "line");
         match (report.lines, profile) {
-            (0, _) => bail!("the input is empty"),
+            (0, _) => bail!("the input is empty, or has only a header"),
             (_, Some(Profile::Web)) => bail!("found no request in {lines}; for prices, use --profile market{examples}"),
             (_, Some(Profile::Market)) => {
                 bail!("found no price in {lines}; for access logs, use --profile web{examples}")

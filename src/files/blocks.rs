@@ -81,7 +81,7 @@ impl Blocks {
                 return Ok(Some(block));
             }
             let Some((index, path)) = self.waiting.next() else { return Ok(None) };
-            let stream = open::open(&path, &self.progress).map_err(open::failure(&path))?;
+            let stream = open::open_records(&path, &self.progress).map_err(open::failure(&path))?;
             self.current = OpenFile::begin(path, index, stream, self.profile, &self.input)?;
         }
     }

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod events;
+mod json_lines;
 mod lines;
 mod open;
 mod records;

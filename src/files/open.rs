@@ -9,6 +9,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::ProgressBar;
 
 use super::FileError;
+use super::json_lines::{self, JsonLines};
 use crate::decode::lenient_text;
 
 pub type Stream = Box<dyn Read + Send>;
@@ -80,21 +81,32 @@ pub fn symbol(path: &Path) -> Option<String> {
 }
 
 /// The file's text, without a byte-order mark. Its first bytes, not its name, say how it is stored.
-pub fn open(path: &Path, progress: &ProgressBar) -> io::Result<Stream> {
+fn open(path: &Path, progress: &ProgressBar) -> io::Result<Stream> {
     let stored: Stream = if is_standard_input(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
     let mut stream: Stream = Box::new(progress.wrap_read(stored));
     for _ in 0..=MOST_COMPRESSION_LAYERS {
-        let mut start = Vec::new();
-        stream.by_ref().take(512).read_to_end(&mut start)?;
-        let whole = Cursor::new(start.clone()).chain(stream);
+        let (start, whole) = peek(stream)?;
         stream = match start.as_slice() {
             [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Box::new(zstd::Decoder::new(whole)?),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => Box::new(bzip2::read::MultiBzDecoder::new(whole)),
-            _ => return as_utf8(&start, Box::new(whole)),
+            _ => return as_utf8(&start, whole),
         };
     }
     Err(io::Error::other("it is compressed too many times over"))
+}
+
+/// Like [`open`], with one record on each line.
+pub fn open_records(path: &Path, progress: &ProgressBar) -> io::Result<Stream> {
+    let (start, whole) = peek(open(path, progress)?)?;
+    Ok(if json_lines::is_indented(&start) { Box::new(JsonLines::new(whole)) } else { whole })
+}
+
+/// The stream's first bytes, and the stream with them put back.
+fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
+    let mut start = Vec::new();
+    stream.by_ref().take(512).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
 }
 
 fn as_utf8(start: &[u8], mut stream: Stream) -> io::Result<Stream> {

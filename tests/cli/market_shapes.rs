@@ -132,13 +132,14 @@ fn across(first: &str, day: &[Close], cells: &str) -> String {
     day.iter().fold(fill(first, &day[0]), |line, close| line + "," + &fill(cells, close))
 }
 
-fn wide_files(closes: &[Close]) -> [(&'static str, String); 3] {
+fn wide_files(closes: &[Close]) -> [(&'static str, String); 4] {
     let header = |first, cells| across(first, &closes[..SYMBOLS], cells) + "\n";
     let rows = |first, cells| lines(closes.chunks(SYMBOLS).rev(), |day| across(first, day, cells));
     let (fields, tickers) = (header("Price", "Open,Close"), header("Ticker", "«symbol»,«symbol»"));
     let below = header("Date", ",") + &rows("«day» 00:00:00-05:00", "1,«price»");
     [
         ("wide", header("", "«symbol»") + &rows("«day»", "«price»")),
+        ("wide with notes", header("Note,Date", "«symbol»") + &rows("fine,«day»", "«price»")),
         ("yfinance", format!("{fields}{tickers}{below}")),
         ("yfinance by ticker", format!("{tickers}{fields}{below}")),
     ]
@@ -201,6 +202,8 @@ fn a_table_that_would_be_misread_is_refused() {
     folder.write("odd", "day,symbol,bid,ask\n2026-04-03,A,1.5,1.6\n");
     assert_says(&folder.refusal("market", &["odd"]), "--field price=COLUMN");
     assert_eq!(folder.scan("market", &["odd", "--field", "price=Ask"]).stderr, "");
+    folder.write("long", format!("day,id,bid,ask\n{}", lines(["A", "B", "C"], |id| format!("2026-04-03,{id},1,2"))));
+    assert_says(&folder.refusal("market", &["long"]), "--field price=COLUMN");
     folder.write("commas", "date,symbol,close\n2026-04-03,A,1,5\n");
     assert_says(&folder.refusal("market", &["commas"]), "4 cells where the header has 3");
 }

@@ -255,8 +255,10 @@ fn files(hits: &[Hit]) -> Vec<(String, String, Vec<&'static str>)> {
                    '$request_method $uri$is_args$args|$upstream_addr "$http_x_forwarded_for"';"#;
     let apache = r#"LogFormat "%{%F %T}t %>s %a %V \"%m %U%q\" %D \"%{User-Agent}i\"" own"#;
     let fields = "--field time=at.unix --field client=who.addr --field url=what --field method=how --field each=hits[]";
+    let objects = hits.iter().map(|hit| serde_json::from_str::<Value>(&fill(plain, hit)).unwrap());
     let more = [
         ("mixed", mixed, vec!["--key", SITE]),
+        ("indented JSON", format!("{:#}", objects.collect::<Value>()), vec![]),
         ("OTLP attributes", attributes, vec![]),
         ("OTLP map bodies", map_bodies, vec![]),
         ("Connect struct", all(&format!(r#"{{"schema":null,"payload":{plain}}}"#)), vec![]),

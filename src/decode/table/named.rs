@@ -4,9 +4,12 @@ use std::borrow::Cow;
 
 use super::Table;
 use super::cells::{DELIMITERS, cells, is_blank};
+use super::prices::spreadsheet_day;
 use crate::config::Profile;
 use crate::decode::value::Value;
 use crate::decode::{DateOrder, DecodeError, Decoder, Input};
+
+const TIME_NAMES: [&str; 5] = ["ts", "time", "timestamp", "date", "datetime"];
 
 #[derive(Clone, Debug)]
 pub struct NamedTable {
@@ -40,7 +43,11 @@ impl NamedTable {
         if cells.len() < self.names.len() || cells[self.names.len()..].iter().any(|cell| !cell.is_empty()) {
             return Err(DecodeError::Cells { found: cells.len(), expected: self.names.len() });
         }
-        Ok(Value::Map(self.names.iter().map(Cow::from).zip(cells.into_iter().map(Value::Text)).collect()))
+        let entry = |(name, cell): (&'a String, Cow<'a, str>)| {
+            let day = spreadsheet_day(&cell).filter(|_| TIME_NAMES.contains(&plain_name(name).as_str()));
+            (Cow::from(name), Value::Text(day.map_or(cell, |moment| moment.to_string().into())))
+        };
+        Ok(Value::Map(self.names.iter().zip(cells).map(entry).collect()))
     }
 }
 

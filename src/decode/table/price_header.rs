@@ -69,34 +69,46 @@ fn layout(input: &Input, rows: &[Row<'_>], symbol: Option<&str>) -> Result<Optio
         };
         return Ok(Some((columns, 1)));
     }
-    if !starts_with_time || header[1..].iter().all(|name| name.is_empty()) {
+    // A row of units can stand between a header and its data.
+    let holds_times = |&at: &usize| below.iter().take(2).any(|row| row.get(at).is_some_and(|cell| is_time(cell)));
+    let named_date = [Field::Date, Field::Time].into_iter().filter_map(place).find(holds_times);
+    let Some(date) = named_date.or(starts_with_time.then_some(0)) else { return Ok(None) };
+    if header.iter().enumerate().all(|(at, name)| at == date || name.is_empty()) {
         return Ok(None);
     }
-    if header.len() == 3 && is_plain_row(&below[0]) && !is_number(&below[0][1]) {
+    if header.len() == 3 && starts_with_time && is_plain_row(&below[0]) && !is_number(&below[0][1]) {
         return Ok(Some((plain_columns(), 1)));
     }
-    let names_a_field = |name: &Cow<'_, str>| matches!(&*plain_name(name), "symbol" | "ticker" | "volume");
-    let first_symbol =
-        if place(Field::Time) == Some(1) && below[0].get(1).is_some_and(|cell| cell.contains(':')) { 2 } else { 1 };
-    if header.iter().any(names_a_field) || !below[0].iter().skip(first_symbol).all(|cell| is_number(cell)) {
+    columns[date] = Column::Date;
+    let is_clock = |&at: &usize| at != date && column(below, at).any(|cell| cell.contains(':'));
+    place(Field::Time).filter(is_clock).into_iter().for_each(|at| columns[at] = Column::Time);
+    // These and a repeated day mark a row for each symbol, whose price column has an unknown name.
+    let names_a_field = header.iter().any(|name| matches!(&*plain_name(name), "symbol" | "ticker" | "volume"));
+    let days: Vec<_> = column(below, date).collect();
+    let repeats = days.windows(3).any(|days| days[0] == days[1] && days[1] == days[2]);
+    if names_a_field || (repeats && !columns.contains(&Column::Time)) {
         return Err(lacks("price"));
     }
-    wide(header, below, first_symbol).map(|columns| Some((columns, 1)))
+    add_symbol_columns(header, below, &mut columns)?;
+    if columns.iter().any(|it| matches!(it, Column::PriceOf(_))) { Ok(Some((columns, 1))) } else { Err(lacks("price")) }
 }
 
-/// A time, then a column of prices for each symbol.
-fn wide(header: &Row<'_>, below: &[Row<'_>], first_symbol: usize) -> Result<Vec<Column>, HeaderError> {
-    let numbers = || below.iter().flat_map(|row| row.iter().skip(first_symbol)).filter(|cell| cell.len() > 1);
-    if numbers().filter(|cell| cell.starts_with('-')).count() * 5 > numbers().count() {
-        return Err(HeaderError::Returns);
+fn column<'a>(rows: &'a [Row<'_>], at: usize) -> impl Iterator<Item = &'a str> {
+    rows.iter().filter_map(move |row| row.get(at)).map(|cell| &**cell)
+}
+
+/// In a wide table, each named column of numbers holds one symbol's prices.
+fn add_symbol_columns(header: &Row<'_>, below: &[Row<'_>], columns: &mut [Column]) -> Result<(), HeaderError> {
+    let (mut numbers, mut negative) = (0, 0);
+    for (at, name) in header.iter().enumerate() {
+        let is_numeric = column(below, at).filter(|cell| is_number(cell)).count() * 2 >= column(below, at).count();
+        if columns[at] == Column::Unused && !name.is_empty() && is_numeric {
+            columns[at] = Column::PriceOf(name.to_string());
+            numbers += column(below, at).filter(|cell| cell.len() > 1).count();
+            negative += column(below, at).filter(|cell| cell.len() > 1 && cell.starts_with('-')).count();
+        }
     }
-    let price_of =
-        |name: &Cow<'_, str>| if name.is_empty() { Column::Unused } else { Column::PriceOf(name.to_string()) };
-    Ok([Column::Date, Column::Time]
-        .into_iter()
-        .take(first_symbol)
-        .chain(header.iter().skip(first_symbol).map(price_of))
-        .collect())
+    if negative * 5 > numbers { Err(HeaderError::Returns) } else { Ok(()) }
 }
 
 /// yfinance names a column by two rows, `Price` and `Ticker`, in either order. A third names the first column.
@@ -142,8 +154,9 @@ fn is_plain_row(row: &Row<'_>) -> bool {
 }
 
 fn is_time(text: &str) -> bool {
-    // Short numbers would pass for moments early in 1970.
-    let is_moment = || text.len() >= 6 && TimeReader::new(TimeZone::UTC, None).read(text).is_ok();
+    // A price would pass for a moment early in 1970.
+    let is_small = text.parse::<f64>().is_ok_and(|number| number < 1e7);
+    let is_moment = || !is_small && TimeReader::new(TimeZone::UTC, None).read(text).is_ok();
     spreadsheet_day(text).is_some() || is_moment() || moment::order_evidence(text) != OrderEvidence::NotNeeded
 }
 
