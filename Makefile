@@ -19,6 +19,8 @@ demo:
 
 # The tests start their own Apache Kafka, or use the one in KAFKA_BROKERS.
 test:
+	@PATH="$$PATH:/usr/sbin" command -v nginx >/dev/null || \
+	  { echo 'One test needs nginx. On Debian or Ubuntu: sudo apt-get install nginx' >&2; exit 1; }
 	cargo test --locked
 
 # CHAOS_KILLS counts for each profile on each of the two clusters.

@@ -9,10 +9,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde::Deserialize;
 
-use crate::decode::{AvroSchema, DecodeError, Decoder, Message, Schema, SchemaId};
-use crate::event::Event;
+use crate::decode::{AvroSchema, Schema, SchemaId};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
+pub const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// A registry's replica can learn of a schema a moment after the producer has used it.
 const UNKNOWN_FOR: Duration = Duration::from_secs(10);
 const MOST_SCHEMAS_KEPT: usize = 10_000;
@@ -59,7 +59,7 @@ impl fmt::Debug for RegistryUrl {
 }
 
 /// No answer that can be trusted. The message is not to blame, so it must be tried again.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("the Schema Registry at {url} {problem}")]
 pub struct Unavailable {
     url: String,
@@ -89,6 +89,7 @@ pub struct Registry {
     url: RegistryUrl,
     agent: ureq::Agent,
     known: HashMap<SchemaId, (Schema, Instant)>,
+    outage: Option<(Unavailable, Instant)>,
 }
 
 impl Registry {
@@ -102,18 +103,23 @@ impl Registry {
                 TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(RootCerts::PlatformVerifier).build(),
             )
         };
-        Self { url, agent: config.build().into(), known: HashMap::new() }
+        Self { url, agent: config.build().into(), known: HashMap::new(), outage: None }
     }
 
+    /// Asks only for an id that it has not seen, and after a failure not before a pause.
     pub fn schema(&mut self, id: SchemaId) -> Result<&Schema, Unavailable> {
         let is_current = |(schema, since): &(Schema, Instant)| {
             !matches!(schema, Schema::Unusable(_)) || since.elapsed() < UNKNOWN_FOR
         };
         if !self.known.get(&id).is_some_and(is_current) {
+            if let Some((outage, _)) = self.outage.as_ref().filter(|(_, since)| since.elapsed() < RETRY_PAUSE) {
+                return Err(outage.clone());
+            }
+            let schema = self.fetch(id).inspect_err(|outage| self.outage = Some((outage.clone(), Instant::now())))?;
             if self.known.len() >= MOST_SCHEMAS_KEPT {
                 self.known.clear();
             }
-            self.known.insert(id, (self.fetch(id)?, Instant::now()));
+            self.known.insert(id, (schema, Instant::now()));
         }
         Ok(&self.known[&id].0)
     }
@@ -175,21 +181,5 @@ impl Registry {
             }
             _ => Err(unavailable(format!("answers HTTP {status}"))),
         }
-    }
-}
-
-/// Decodes a message, asking the registry if it needs a schema. On the outer error nothing has been emitted.
-#[inline]
-pub fn decode(
-    decoder: &mut Decoder,
-    registry: Option<&mut Registry>,
-    message: Message<'_>,
-    emit: &mut impl FnMut(Event<'_>),
-) -> Result<Result<(), DecodeError>, Unavailable> {
-    match (decoder.decode_message(message, None, emit), registry) {
-        (Err(DecodeError::NeedsSchema(id)), Some(registry)) => {
-            Ok(decoder.decode_message(message, Some(registry.schema(id)?), emit))
-        }
-        (outcome, _) => Ok(outcome),
     }
 }

@@ -13,6 +13,10 @@ const STUCK_AFTER: Duration = Duration::from_secs(30 * 60);
 pub struct Status {
     registry: Registry,
     pub events: IntCounter,
+    pub allowed_events: IntCounter,
+    pub ignored_events: IntCounter,
+    pub control_messages: IntCounter,
+    pub registry_failures: IntCounter,
     pub dead_letters: IntCounter,
     pub future_events: IntCounter,
     pub late_events: IntCounter,
@@ -72,6 +76,10 @@ impl Default for Status {
         watermark.set(f64::NAN);
         Self {
             events: counter("cad_events_total", "Events read from the input topics."),
+            allowed_events: counter("cad_allowed_events_total", "Events left out because of the allow-list."),
+            ignored_events: counter("cad_ignored_events_total", "Requests left out because of --ignore-path."),
+            control_messages: counter("cad_control_messages_total", "Heartbeats, quotes and error-log lines."),
+            registry_failures: counter("cad_registry_failures_total", "Failed tries to get a schema."),
             dead_letters: counter("cad_dead_letters_total", "Records that could not be read."),
             future_events: counter("cad_future_events_total", "Events dated over a minute ahead of the clock."),
             late_events: counter("cad_late_events_total", "Events that came after their windows had closed."),

@@ -1,11 +1,14 @@
 //! The commands. Only this module prints and picks exit codes.
 
 mod alerts;
+mod check;
 mod daemon;
 mod demo;
 mod layers;
 mod reading;
+mod replay;
 mod run;
+mod sample;
 mod scan;
 mod summary;
 
@@ -33,6 +36,10 @@ enum Command {
     Alerts(alerts::AlertsArgs),
     /// Find groups in files, as the service would
     Scan(scan::ScanArgs),
+    /// Send files to a topic, in order of event time
+    Replay(replay::ReplayArgs),
+    /// Check the settings, broker and topics of `cad run`, and show how its input is understood
+    Check(check::CheckArgs),
 }
 
 /// Runs `cad` with the arguments of this process.
@@ -57,6 +64,8 @@ fn run() -> anyhow::Result<()> {
         Command::Demo(args) => demo::run(args),
         Command::Alerts(args) => alerts::run(args),
         Command::Scan(args) => scan::run(args),
+        Command::Replay(args) => replay::run(args),
+        Command::Check(args) => check::run(args),
     }
 }
 

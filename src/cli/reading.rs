@@ -6,7 +6,6 @@ use anyhow::bail;
 use indicatif::HumanCount;
 
 use crate::config::Profile;
-use crate::decode::Dropped;
 use crate::files::Report;
 use crate::text::printable;
 
@@ -16,19 +15,13 @@ pub fn counted(count: u64, noun: &str) -> String {
 }
 
 /// Says on standard error what was left out, and fails if that was everything.
-pub fn account(report: &Report, profile: Option<Profile>) -> anyhow::Result<()> {
+/// `skipped` begins the sentence about unreadable lines.
+pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyhow::Result<()> {
     let mut examples = String::new();
-    for skipped in &report.first_skipped {
-        write!(
-            examples,
-            "\n  {}:{}: {}\n    {}",
-            printable(&skipped.file),
-            skipped.line,
-            skipped.reason,
-            skipped.excerpt
-        )?;
+    for line in &report.first_skipped {
+        write!(examples, "\n  {}:{}: {}\n    {}", printable(&line.file), line.line, line.reason, line.excerpt)?;
     }
-    if report.events == 0 && report.dropped == Dropped::default() {
+    if report.events == 0 && report.dropped.by_settings() == 0 {
         let lines = counted(report.lines, "line");
         match (report.lines, profile) {
             (0, _) => bail!("the input is empty, or has only a header"),
@@ -41,7 +34,7 @@ pub fn account(report: &Report, profile: Option<Profile>) -> anyhow::Result<()> 
     }
     if report.skipped > 0 {
         let which = if report.skipped > report.first_skipped.len() as u64 { ". The first" } else { "" };
-        eprintln!("Skipped {} of {}{which}:{examples}", HumanCount(report.skipped), counted(report.lines, "line"));
+        eprintln!("{skipped} {} of {}{which}:{examples}", HumanCount(report.skipped), counted(report.lines, "line"));
     }
     for (count, why) in
         [(report.dropped.allowed, "on the allow-list"), (report.dropped.ignored_paths, "on ignored paths")]

@@ -11,13 +11,13 @@ use crate::kafka::{self, Hosting, Job};
 #[derive(Args)]
 pub struct RunArgs {
     #[command(flatten)]
-    connection: ConnectionArgs,
+    pub connection: ConnectionArgs,
     #[command(flatten)]
-    service: ServiceArgs,
+    pub service: ServiceArgs,
     #[command(flatten)]
-    detection: DetectionArgs,
+    pub detection: DetectionArgs,
     #[command(flatten)]
-    input: InputArgs,
+    pub input: InputArgs,
     #[command(flatten)]
     http: HttpArgs,
     #[command(flatten)]
@@ -31,6 +31,7 @@ pub fn run(args: RunArgs) -> anyhow::Result<()> {
     let connection = args.connection.check()?;
     args.log.start_logging();
     let Daemon { status, stop, .. } = args.http.start_daemon()?;
+    let _follower = args.input.allow_sources(detection.profile).follow(input.allowed.clone())?;
     kafka::run(Job { connection, service, detection, input, hosting: Hosting::Cluster, status, stop })?;
     tracing::info!("stopped");
     Ok(())

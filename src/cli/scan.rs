@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use super::reading::{self, counted};
@@ -59,15 +58,14 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
         files::read_events(blocks, || Feeder { panes: PaneBuilder::new(&detection), engine: &engine, refused: 0 })?;
     let refused: u64 = feeders.into_iter().map(Feeder::finish).sum();
     let mut engine = engine.into_inner().unwrap_or_else(PoisonError::into_inner);
-    reading::account(&report, Some(detection.profile))?;
+    reading::account(&report, Some(detection.profile), "Skipped")?;
     if refused > 0 {
         eprintln!("Left out {} past --max-keys, --max-rows or --max-columns.", counted(refused, "event"));
     }
 
     let mut out = BufWriter::new(io::stdout().lock());
     let mut summary = Summary::default();
-    let style = ProgressStyle::with_template("comparing: {human_pos} windows").expect("the template is valid");
-    let progress = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
+    let progress = files::progress_bar(None, "comparing: {human_pos} windows");
     while let Some(output) = report.times.and_then(|(_, latest)| engine.step(Until::End(latest))) {
         progress.inc(output.scores.len() as u64);
         if let Some(file) = &mut scores {

@@ -1,12 +1,17 @@
 //! Where the allow-list comes from.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::{Profile, SettingError, refuse};
-use crate::decode::{AllowEntries, AllowList};
+use crate::decode::{AllowEntries, AllowList, Allowed};
 use crate::files;
+use crate::stop::Worker;
+use crate::text::printable;
 
 const LARGEST_FILE: u64 = 256 << 20;
+const LOOK_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct AllowSources {
@@ -27,5 +32,38 @@ impl AllowSources {
             entries.add_file(self.profile, &text).or_else(|error| refuse("allow-file", path.display(), error))?;
         }
         Ok(entries.into())
+    }
+
+    /// Keeps `allowed` equal to the files. While one is wrong or missing, the last good list stays in force.
+    pub fn follow(self, allowed: Allowed) -> std::io::Result<Worker> {
+        Worker::spawn("allow-list", move |stop| {
+            let (mut seen, mut loaded) = (self.versions(), None);
+            // A pipe has been read already, and would now seem empty.
+            let is_rereadable = !self.files.is_empty() && self.files.iter().all(|path| path.is_file());
+            while is_rereadable && !stop.comes_within(LOOK_EVERY) {
+                // A file in the middle of being written lacks entries, so it must have been still for a moment.
+                let before = std::mem::replace(&mut seen, self.versions());
+                if before != seen || loaded.as_ref() == Some(&seen) {
+                    continue;
+                }
+                match self.load() {
+                    _ if self.versions() != seen => continue,
+                    Ok(list) if list == *allowed.current() => {}
+                    Ok(list) => {
+                        allowed.replace(list);
+                        tracing::info!("allow-list reloaded");
+                    }
+                    Err(error) => {
+                        tracing::warn!(error = %printable(&error.to_string()), "the allow-list stays as it was")
+                    }
+                }
+                loaded = Some(before);
+            }
+        })
+    }
+
+    fn versions(&self) -> Vec<Option<(u64, u64, i64, i64)>> {
+        let version = |file: std::fs::Metadata| (file.ino(), file.len(), file.ctime(), file.ctime_nsec());
+        self.files.iter().map(|path| path.metadata().ok().map(version)).collect()
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use clap::Args;
 
 use super::Profile;
+use crate::registry::{RegistryUrl, UrlError};
 use crate::time::{MINUTE, Millis, SECOND, Span};
 
 pub const ALERTS_TOPIC: &str = "cad.alerts";
@@ -36,6 +37,9 @@ pub struct ServiceArgs {
     /// How long an input partition must bring no event before time moves on without it
     #[arg(long, value_name = "DURATION", default_value = "10s")]
     pub idle_after: Span,
+    /// The Schema Registry that has the input's Avro schemas, with USER:PASSWORD@ before the host if it needs them
+    #[arg(long, value_name = "URL")]
+    pub schema_registry: Option<String>,
     /// Read what the topics hold now, close the last windows as `cad scan` does, and exit
     #[arg(long)]
     pub until_end: bool,
@@ -48,6 +52,7 @@ pub struct Service {
     pub partitions: i32,
     pub lateness: Millis,
     pub idle_after: Duration,
+    pub registry: Option<RegistryUrl>,
     pub until_end: bool,
 }
 
@@ -68,6 +73,8 @@ pub enum ServiceError {
     SharedTopic(String),
     #[error("--idle-after {0}: must be from 1s to 1h")]
     IdleAfter(Span),
+    #[error("--schema-registry: {0}")]
+    Registry(UrlError),
 }
 
 /// Kafka's rule for topic names, with room left for the endings of the internal ones.
@@ -112,6 +119,7 @@ impl ServiceArgs {
             partitions: self.partitions,
             lateness: self.lateness.map_or(usual_lateness, |span| span.0),
             idle_after: self.idle_after.into(),
+            registry: self.schema_registry.as_deref().map(str::parse).transpose().map_err(ServiceError::Registry)?,
             until_end: self.until_end,
         })
     }

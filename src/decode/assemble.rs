@@ -11,17 +11,26 @@ use super::shape::Shape;
 use super::{DecodeError, Input, LONGEST_NAME};
 use crate::event::{DEFAULT_KEY, Event, Request, Tick};
 
-/// Events that were read, and then left out as the settings ask.
+/// What was understood, and gave no event.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Dropped {
     pub allowed: u64,
     pub ignored_paths: u64,
+    /// Heartbeats, quotes and lines of error logs.
+    pub control: u64,
+}
+
+impl Dropped {
+    pub fn by_settings(&self) -> u64 {
+        self.allowed + self.ignored_paths
+    }
 }
 
 impl std::ops::AddAssign for Dropped {
     fn add_assign(&mut self, other: Self) {
         self.allowed += other.allowed;
         self.ignored_paths += other.ignored_paths;
+        self.control += other.control;
     }
 }
 

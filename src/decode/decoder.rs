@@ -74,12 +74,17 @@ impl Decoder {
         self.pass(emit).message(message, schema)
     }
 
-    /// The shapes met since the last call, outermost first. They are noted from the first call on.
-    pub fn take_shape_names(&mut self) -> Vec<String> {
-        self.shape_names.replace(Vec::new()).unwrap_or_default()
+    /// Has the decoder keep the names of the shapes that it meets.
+    pub fn note_shapes(&mut self) {
+        self.shape_names = Some(Vec::new());
     }
 
-    /// What the settings have left out since the last call.
+    /// The names noted since the last call, outermost first.
+    pub fn take_shapes(&mut self) -> Vec<String> {
+        self.shape_names.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// What was left out since the last call.
     pub fn take_dropped(&mut self) -> Dropped {
         std::mem::take(&mut self.assembler.dropped)
     }
@@ -94,9 +99,11 @@ impl Decoder {
     ) -> Result<(), DecodeError> {
         self.rules.check_length(row)?;
         let row = lenient_text(row);
+        let mut pass = self.pass(emit);
+        pass.note("table");
         match table {
-            Table::Prices(prices) => prices.read(&row, &mut self.assembler, self.rules.decimal_mark, emit),
-            Table::Named(named) => self.pass(emit).value(&named.object(&row)?, Outer::default()),
+            Table::Prices(prices) => prices.read(&row, pass.assembler, pass.rules.decimal_mark, pass.emit),
+            Table::Named(named) => pass.value(&named.object(&row)?, Outer::default()),
         }
     }
 
@@ -309,7 +316,10 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
         self.note(&shape.name);
         match shape.meaning {
             Meaning::Content => Ok(true),
-            Meaning::Control => Ok(false),
+            Meaning::Control => {
+                self.assembler.dropped.control += 1;
+                Ok(false)
+            }
             Meaning::Partial => Err(DecodeError::PartialLine),
             Meaning::Unknown => self.unknown_line("").map(|()| false),
         }

@@ -28,7 +28,7 @@ mod template;
 pub mod tests;
 mod value;
 
-pub use allow::{AllowEntries, AllowList};
+pub use allow::{AllowEntries, AllowList, Allowed};
 pub use assemble::Dropped;
 pub use avro_schema::AvroSchema;
 pub use client::ClientRules;

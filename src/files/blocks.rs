@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 use memchr::memmem;
 
 use super::FileError;
@@ -66,12 +66,8 @@ impl Blocks {
     /// Without a profile, each file gets the one that can read its start.
     pub fn open(paths: &[PathBuf], profile: Option<Profile>, input: &Input) -> Result<Self, FileError> {
         let (files, size) = open::expand(paths)?;
-        let (progress, look) = match size {
-            Some(size) => (ProgressBar::new(size), "reading {wide_bar} {bytes} of {total_bytes}, {eta} left"),
-            None => (ProgressBar::no_length(), "reading {bytes}"),
-        };
-        let style = ProgressStyle::with_template(look).expect("the template is valid");
-        let progress = progress.with_style(style).with_finish(ProgressFinish::AndClear);
+        let look = if size.is_some() { "reading {wide_bar} {bytes} of {total_bytes}" } else { "reading {bytes}" };
+        let progress = super::progress_bar(size, look);
         Ok(Self { profile, input: input.clone(), waiting: files.into_iter().enumerate(), current: None, progress })
     }
 

@@ -9,10 +9,12 @@ mod records;
 
 use std::io;
 
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
 pub use blocks::Blocks;
 pub use events::{Report, Sink, read_events};
 pub use open::read_text;
-pub use records::{Record, read_records};
+pub use records::read_records;
 
 use crate::decode::{DecodeError, HeaderError};
 
@@ -26,4 +28,10 @@ pub enum FileError {
     Header { file: String, cause: HeaderError },
     #[error("{file}:{line}: {cause}")]
     Ambiguous { file: String, line: u64, cause: DecodeError },
+}
+
+/// Drawn only while standard error is a terminal, and wiped when dropped.
+pub fn progress_bar(length: Option<u64>, template: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).expect("the template is valid");
+    length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style).with_finish(ProgressFinish::AndClear)
 }

@@ -24,31 +24,40 @@ struct Manifest {
 /// Stores the job's settings if the group is new, and otherwise checks them against the stored ones.
 /// Returns the number of partitions of the panes and state topics.
 pub fn agree(job: &Job, cluster: &Cluster) -> Result<i32, Error> {
-    let topics = &job.service.topics;
-    let settings = job.detection.state_fingerprint().into_iter().map(|(flag, value)| (flag.to_owned(), value));
-    let given = Manifest { partitions: cluster.partitions(&topics.panes)?.len(), settings: settings.collect() };
-    let check_partitions = |wanted: usize| {
-        [&topics.panes, &topics.state].into_iter().try_for_each(|topic| match cluster.partitions(topic)?.len() {
-            found if found == wanted => Ok(()),
-            found => Err(Error::PartitionCount { topic: topic.clone(), found, wanted }),
-        })
-    };
-    let partition = Partition::new(&topics.settings, 0);
     // Instances that start together may all write. Each then reads, and the first record binds them all.
-    let stored = loop {
-        match first(job, cluster, &partition)? {
-            Some(stored) => break stored,
-            None => check_partitions(given.partitions).and_then(|()| propose(job, &partition, &given))?,
+    loop {
+        if let Some(partitions) = compare(job, cluster)? {
+            return Ok(partitions);
         }
-    };
-    check_partitions(stored.partitions)?;
-    if stored.settings != given.settings {
-        return Err(Error::ChangedSettings { stored: stored.flags_unlike(&given), given: given.flags_unlike(&stored) });
+        propose(job, &Partition::new(&job.service.topics.settings, 0), &Manifest::of(job, cluster)?)?;
     }
-    Ok(stored.partitions as i32)
+}
+
+/// Like [`agree`], but stores nothing, and gives None for a new group.
+pub fn compare(job: &Job, cluster: &Cluster) -> Result<Option<i32>, Error> {
+    let (topics, given) = (&job.service.topics, Manifest::of(job, cluster)?);
+    let stored = first(job, cluster, &Partition::new(&topics.settings, 0))?;
+    let wanted = stored.as_ref().unwrap_or(&given).partitions;
+    for topic in [&topics.panes, &topics.state] {
+        let found = cluster.partitions(topic)?.len();
+        if found != wanted {
+            return Err(Error::PartitionCount { topic: topic.clone(), found, wanted });
+        }
+    }
+    match stored {
+        Some(stored) if stored.settings != given.settings => {
+            Err(Error::ChangedSettings { stored: stored.flags_unlike(&given), given: given.flags_unlike(&stored) })
+        }
+        _ => Ok(stored.map(|_| wanted as i32)),
+    }
 }
 
 impl Manifest {
+    fn of(job: &Job, cluster: &Cluster) -> Result<Self, Error> {
+        let settings = job.detection.state_fingerprint().into_iter().map(|(flag, value)| (flag.to_owned(), value));
+        Ok(Self { partitions: cluster.partitions(&job.service.topics.panes)?.len(), settings: settings.collect() })
+    }
+
     fn flags_unlike(&self, other: &Self) -> String {
         let unlike = self.settings.iter().filter(|&(flag, value)| other.settings.get(flag) != Some(value));
         unlike.map(|(flag, value)| format!("--{flag} {value}")).collect::<Vec<_>>().join(" ")

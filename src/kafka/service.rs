@@ -63,6 +63,21 @@ pub fn run(job: Job) -> Result<(), Error> {
     if matches!(result, Err(Error::Stopped)) { Ok(()) } else { result }
 }
 
+/// Refuses what [`run`] would refuse as it starts, and changes nothing.
+/// Returns what the input topics hold, and the topics that are still to be created.
+pub fn examine(job: &Job, cluster: &Cluster) -> Result<(Extents, Vec<String>), Error> {
+    let topics = &job.service.topics;
+    let extents = cluster.extents_of_topics(&topics.inputs).map_err(|error| match error {
+        Error::MissingTopic(topic) => Error::MissingInput(topic),
+        other => other,
+    })?;
+    let missing = Admin::new(&job.connection)?.missing(cluster, &job.service)?;
+    if [&topics.settings, &topics.panes, &topics.state].iter().all(|topic| !missing.contains(topic)) {
+        manifest::compare(job, cluster)?;
+    }
+    Ok((extents, missing))
+}
+
 fn set_up(job: &Job) -> Result<Plan, Error> {
     let cluster = Cluster::connect(&job.connection)?;
     let inputs = &job.service.topics.inputs;

@@ -30,6 +30,9 @@ struct Plan<'a> {
 
 impl Plan<'_> {
     fn describe(&self) -> String {
+        if self.settings.is_empty() {
+            return "any number of partitions".to_owned();
+        }
         let settings: Vec<_> = self.settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
         format!("{} partition(s) and {}", self.partitions, settings.join(", "))
     }
@@ -48,14 +51,43 @@ impl Admin {
 
     /// Creates the topics that are missing, and refuses those whose settings would lose data.
     pub fn provide(&self, cluster: &Cluster, service: &Service) -> Result<(), Error> {
+        self.go_through(cluster, service, |plan| self.create(plan))
+    }
+
+    /// Refuses as `provide` does, and only names the topics that it would create.
+    pub fn missing(&self, cluster: &Cluster, service: &Service) -> Result<Vec<String>, Error> {
+        let mut names = Vec::new();
+        self.go_through(cluster, service, |plan| {
+            names.push(plan.name.to_owned());
+            Ok(())
+        })?;
+        Ok(names)
+    }
+
+    /// With the brokers' defaults.
+    pub fn create_plain(&self, name: &str) -> Result<(), Error> {
+        self.create(&Plan { name, partitions: -1, settings: &[] })
+    }
+
+    fn go_through(
+        &self,
+        cluster: &Cluster,
+        service: &Service,
+        mut if_missing: impl FnMut(&Plan<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut ensure = |plan: &Plan<'_>| match cluster.partitions(plan.name) {
+            Ok(_) => self.inspect(plan),
+            Err(Error::MissingTopic(_)) => if_missing(plan),
+            Err(error) => Err(error),
+        };
         let topics = &service.topics;
         let single = |name, settings| Plan { name, partitions: 1, settings };
-        self.ensure(cluster, &single(&topics.settings, &[COMPACT]))?;
+        ensure(&single(&topics.settings, &[COMPACT]))?;
         for name in [&topics.alerts, &topics.scores, &topics.dead_letters] {
-            self.ensure(cluster, &single(name, &[DELETE, MESSAGE_LIMIT]))?;
+            ensure(&single(name, &[DELETE, MESSAGE_LIMIT]))?;
         }
         let settings = &[DELETE, MESSAGE_LIMIT, A_WEEK, SEGMENT_BYTES, SEGMENT_TIME];
-        self.ensure(cluster, &Plan { name: &topics.panes, partitions: service.partitions, settings })?;
+        ensure(&Plan { name: &topics.panes, partitions: service.partitions, settings })?;
         // Another instance may have made the panes topic, with another count.
         let partitions = match cluster.partitions(&topics.panes) {
             Ok(partitions) => partitions.len() as i32,
@@ -63,15 +95,7 @@ impl Admin {
             Err(error) => return Err(error),
         };
         let settings = &[COMPACT, MESSAGE_LIMIT, SEGMENT_BYTES, SEGMENT_TIME];
-        self.ensure(cluster, &Plan { name: &topics.state, partitions, settings })
-    }
-
-    fn ensure(&self, cluster: &Cluster, plan: &Plan<'_>) -> Result<(), Error> {
-        match cluster.partitions(plan.name) {
-            Ok(_) => self.inspect(plan),
-            Err(Error::MissingTopic(_)) => self.create(plan),
-            Err(error) => Err(error),
-        }
+        ensure(&Plan { name: &topics.state, partitions, settings })
     }
 
     fn create(&self, plan: &Plan<'_>) -> Result<(), Error> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use rdkafka::Message;
-use rdkafka::message::BorrowedMessage;
 
+use crate::decode::Dropped;
 use crate::event::Event;
 use crate::kafka::dead_letter::DeadLetter;
 use crate::kafka::format;
@@ -32,6 +32,7 @@ pub struct Batch {
     records: Vec<Record>,
     bytes: usize,
     pub events: u64,
+    pub dropped: Dropped,
     pub future_events: Cases,
     pub dead_letters: Cases,
 }
@@ -48,6 +49,7 @@ impl Batch {
             records: Vec::new(),
             bytes: 0,
             events: 0,
+            dropped: Dropped::default(),
             future_events: Cases::default(),
             dead_letters: Cases::default(),
         }
@@ -70,7 +72,7 @@ impl Batch {
         }
     }
 
-    pub fn add_dead_letter(&mut self, message: &BorrowedMessage<'_>, reason: &str) {
+    pub fn add_dead_letter(&mut self, message: &impl Message, reason: &str) {
         let letter = DeadLetter::new(message, reason);
         let place = format!("{}/{}@{}", message.topic(), message.partition(), message.offset());
         self.push(Record::json(&self.dead_letters_topic, &place, &letter));

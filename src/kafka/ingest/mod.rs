@@ -19,9 +19,9 @@ use super::member::{Change, Member};
 use super::service::{Job, Plan};
 use super::shipment::Shipment;
 use super::survey::wall_clock;
-use super::tally::Tally;
-use super::{Error, cluster};
-use crate::decode::Decoder;
+use super::tally::{Cases, Tally};
+use super::{Error, Intake, cluster};
+use crate::registry::RETRY_PAUSE;
 use crate::time::{self, Millis};
 
 /// Records read between looks at anything else.
@@ -41,7 +41,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         job,
         plan,
         member: Member::join(job, &status.ingest, &service.topics.inputs, SURVEY_PERIOD, source::load)?,
-        decoder: Decoder::new(job.detection.profile, &job.input),
+        intake: Intake::new(job.detection.profile, &job.input, service.registry.as_ref()),
         sources: Vec::new(),
         batch: Batch::new(job, plan.partitions),
         clock: Clock::new(service.lateness, service.idle_after),
@@ -51,12 +51,15 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         committed_at: Instant::now(),
         dead_letters: Tally::new(&status.dead_letters, "unreadable records went to the dead-letter topic"),
         future_events: Tally::new(&status.future_events, "events dated in the future do not move time on"),
+        registry_failures: Tally::new(&status.registry_failures, "waiting for the Schema Registry"),
+        outage_noted_at: None,
     };
     let mut reviewed_at = Instant::now();
     while !job.stop.is_requested() && plan.input_ended.get().is_none() {
         let is_drained = stage.read()?;
         stage.follow_changes()?;
         if stage.batch.is_full() || reviewed_at.elapsed() >= REVIEW_INTERVAL {
+            stage.retry_held();
             stage.review()?;
             reviewed_at = Instant::now();
             if stage.is_commit_due(is_drained) {
@@ -72,7 +75,7 @@ struct Ingest<'a> {
     job: &'a Job,
     plan: &'a Plan,
     member: Member<'a, Progress>,
-    decoder: Decoder,
+    intake: Intake,
     sources: Vec<Source>,
     batch: Batch,
     clock: Clock,
@@ -84,6 +87,8 @@ struct Ingest<'a> {
     committed_at: Instant,
     dead_letters: Tally,
     future_events: Tally,
+    registry_failures: Tally,
+    outage_noted_at: Option<Instant>,
 }
 
 impl Ingest<'_> {
@@ -103,12 +108,25 @@ impl Ingest<'_> {
                 let Some(found) = self.sources.iter().position(|source| source.holds(&message)) else { continue };
                 current = found;
             }
-            self.sources[current].read(&message, &mut self.decoder, &mut self.batch, current, now);
-            if self.batch.is_full() {
+            self.sources[current].read(&message, &mut self.intake, &mut self.batch, current, now);
+            if self.batch.is_full() || self.sources[current].is_held_up() {
                 break;
             }
         }
         Ok(false)
+    }
+
+    fn retry_held(&mut self) {
+        for (number, source) in self.sources.iter_mut().enumerate().filter(|(_, source)| source.is_held_up()) {
+            if let Err(outage) = source.read_held(&mut self.intake, &mut self.batch, number, wall_clock())
+                && self.outage_noted_at.is_none_or(|at| at.elapsed() >= RETRY_PAUSE)
+            {
+                let mut cases = Cases::default();
+                cases.add(1, || outage.to_string());
+                self.registry_failures.record(cases);
+                self.outage_noted_at = Some(Instant::now());
+            }
+        }
     }
 
     fn follow_changes(&mut self) -> Result<(), Error> {
@@ -156,7 +174,9 @@ impl Ingest<'_> {
         self.watermark = self.watermark.max(self.watermark_at(time));
         let horizon = time.map(|time| time + self.job.service.lateness + self.job.detection.pane);
         for source in &mut self.sources {
-            let waits = source.lead.is_too_long(horizon, self.table.len()) || source.progress.offset >= source.end;
+            let waits = source.lead.is_too_long(horizon, self.table.len())
+                || source.progress.offset >= source.end
+                || source.is_held_up();
             if waits != source.is_paused {
                 self.member.set_paused(&source.partition, waits)?;
                 source.is_paused = waits;
@@ -215,6 +235,9 @@ impl Ingest<'_> {
         self.sources.iter_mut().for_each(|source| source.committed = Some(source.progress));
         let batch = std::mem::replace(&mut self.batch, Batch::new(self.job, self.plan.partitions));
         self.job.status.events.inc_by(batch.events);
+        self.job.status.allowed_events.inc_by(batch.dropped.allowed);
+        self.job.status.ignored_events.inc_by(batch.dropped.ignored_paths);
+        self.job.status.control_messages.inc_by(batch.dropped.control);
         self.dead_letters.record(batch.dead_letters);
         self.future_events.record(batch.future_events);
         if let Some(Shipment::End(_)) = news {

@@ -1,15 +1,17 @@
 //! An input partition that this instance owns.
 
+use std::collections::VecDeque;
+
 use rdkafka::Message;
-use rdkafka::message::BorrowedMessage;
+use rdkafka::message::{BorrowedMessage, OwnedMessage};
 
 use super::batch::Batch;
 use super::lead::Lead;
 use super::progress::Progress;
-use crate::decode::Decoder;
-use crate::kafka::Error;
 use crate::kafka::cluster::{Cluster, Partition};
 use crate::kafka::service::Job;
+use crate::kafka::{Error, Intake};
+use crate::registry::Unavailable;
 use crate::stop::Stop;
 use crate::time::{self, Millis};
 
@@ -22,11 +24,21 @@ pub struct Source {
     pub end: i64,
     pub lead: Lead,
     pub is_paused: bool,
+    /// A record whose schema is out of reach, and the few that came before the pause took effect.
+    held: VecDeque<OwnedMessage>,
 }
 
 impl Source {
     pub fn new(partition: Partition, progress: Progress, end: i64) -> Self {
-        Self { partition, progress, committed: None, end, lead: Lead::default(), is_paused: false }
+        Self {
+            partition,
+            progress,
+            committed: None,
+            end,
+            lead: Lead::default(),
+            is_paused: false,
+            held: VecDeque::new(),
+        }
     }
 
     #[inline]
@@ -39,15 +51,48 @@ impl Source {
     pub fn read(
         &mut self,
         message: &BorrowedMessage<'_>,
-        decoder: &mut Decoder,
+        intake: &mut Intake,
         batch: &mut Batch,
         number: usize,
         now: Millis,
     ) {
+        if self.is_held_up() || self.take(message, intake, batch, number, now).is_err() {
+            self.held.push_back(message.detach());
+        }
+    }
+
+    /// Whether it waits for the Schema Registry. Its offset, and so event time, stay where they are meanwhile.
+    #[inline]
+    pub fn is_held_up(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    pub fn read_held(
+        &mut self,
+        intake: &mut Intake,
+        batch: &mut Batch,
+        number: usize,
+        now: Millis,
+    ) -> Result<(), Unavailable> {
+        while let Some(message) = self.held.pop_front() {
+            self.take(&message, intake, batch, number, now).inspect_err(|_| self.held.push_front(message))?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn take(
+        &mut self,
+        message: &impl Message,
+        intake: &mut Intake,
+        batch: &mut Batch,
+        number: usize,
+        now: Millis,
+    ) -> Result<(), Unavailable> {
         let offset = message.offset();
         // A pause can make the client deliver a record twice.
         if (self.progress.offset..self.end).contains(&offset) {
-            let decoded = decoder.decode(message.payload().unwrap_or_default(), &mut |event| {
+            let decoded = intake.read(message, &mut |event| {
                 if !self.progress.observe(event.at(), offset, now) {
                     let example = || format!("{}@{offset} is dated {}", self.partition, time::rfc3339(event.at()));
                     batch.future_events.add(1, example);
@@ -55,16 +100,25 @@ impl Source {
                 let time = self.progress.time.unwrap_or(Millis::MIN / 2);
                 self.lead.add(time);
                 batch.add(&event, number, time);
-            });
+            })?;
+            batch.dropped += intake.decoder.take_dropped();
             if let Err(error) = decoded {
                 batch.add_dead_letter(message, &error.to_string());
             }
         }
-        self.skip_to(offset + 1);
+        self.advance(offset + 1);
+        Ok(())
+    }
+
+    /// Steps over transaction markers, up to the consumer's own position.
+    pub fn skip_to(&mut self, offset: i64) {
+        if !self.is_held_up() {
+            self.advance(offset);
+        }
     }
 
     #[inline]
-    pub fn skip_to(&mut self, offset: i64) {
+    fn advance(&mut self, offset: i64) {
         self.progress.offset = self.progress.offset.max(offset.min(self.end));
     }
 }

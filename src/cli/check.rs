@@ -1,0 +1,103 @@
+//! `cad check`: what `cad run` would make of its settings, cluster and input. It writes nothing.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use clap::Args;
+use rdkafka::Message;
+
+use super::reading::counted;
+use super::run::RunArgs;
+use super::sample::Sample;
+use crate::config::{Input, Profile};
+use crate::files::Blocks;
+use crate::kafka::{self, Cluster, Hosting, Intake, Job, Reader};
+use crate::stop::Stop;
+use crate::text::printable;
+
+const SAMPLE_RECORDS: usize = 2_000;
+/// An open transaction can keep the end of a partition out of reach.
+const SAMPLE_PATIENCE: Duration = Duration::from_secs(15);
+
+#[derive(Args)]
+#[command(
+    mut_arg("brokers", |arg| arg.required(false).required_unless_present("files")),
+    mut_arg("input_topic", |arg| arg.required(false).required_unless_present("files")),
+    mut_arg("group", |arg| arg.required(false).default_value("cad"))
+)]
+pub struct CheckArgs {
+    /// Show how the start of these files is understood, and leave Kafka alone
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+pub fn run(CheckArgs { files, run: args }: CheckArgs) -> anyhow::Result<()> {
+    let detection = Arc::new(args.detection.check()?);
+    let (profile, input) = (detection.profile, args.input.check(detection.profile)?);
+    let service = args.service.check(profile)?;
+    let out = &mut io::stdout().lock();
+    writeln!(out, "Settings  valid")?;
+    let sample = if files.is_empty() {
+        let (connection, hosting) = (args.connection.check()?, Hosting::Cluster);
+        let job = Job { connection, service, detection, input, hosting, status: Arc::default(), stop: Stop::default() };
+        check_cluster(out, &job)?
+    } else {
+        sample_files(&files, profile, &input)?
+    };
+    sample.write(out, profile)?;
+    ensure!(sample.is_usable(), "no record of the sample could be read with --profile {profile}");
+    Ok(())
+}
+
+fn check_cluster(out: &mut impl Write, job: &Job) -> anyhow::Result<Sample> {
+    let cluster = Cluster::connect(&job.connection)?;
+    writeln!(out, "Kafka     answers at {}", printable(&job.connection.brokers))?;
+    let (mut extents, missing) = kafka::examine(job, &cluster)?;
+    for topic in &job.service.topics.inputs {
+        let sizes = || extents.iter().filter(|(it, _)| *it.topic == **topic).map(|(_, it)| (it.end - it.start) as u64);
+        let (partitions, records) = (counted(sizes().count() as u64, "partition"), counted(sizes().sum(), "record"));
+        writeln!(out, "Input     {topic}: {partitions}, {records}")?;
+    }
+    match missing.as_slice() {
+        [] => writeln!(out, "Topics    all there, and fit for these settings")?,
+        _ => writeln!(out, "Topics    cad run will create {}", missing.join(", "))?,
+    }
+
+    extents.retain(|_, extent| !extent.is_empty());
+    let share = SAMPLE_RECORDS.div_ceil(extents.len().max(1)).max(10) as i64;
+    extents.values_mut().for_each(|extent| extent.start = extent.start.max(extent.end - share));
+    let mut intake = Intake::new(job.detection.profile, &job.input, job.service.registry.as_ref());
+    intake.decoder.note_shapes();
+    let mut sample = Sample::new(Some(job.service.lateness));
+    let mut reader = Reader::open(&job.connection, &extents)?;
+    let deadline = Instant::now() + SAMPLE_PATIENCE;
+    while !reader.has_reached_ends()? && Instant::now() < deadline {
+        let Some(message) = reader.poll()? else { continue };
+        let source = format!("{}/{}", message.topic(), message.partition());
+        let outcome = intake.read(&message, &mut |event| sample.add_event(&source, event))?;
+        sample.end_record(format!("{source}@{}", message.offset()), outcome, &mut intake.decoder);
+    }
+    Ok(sample)
+}
+
+fn sample_files(files: &[PathBuf], profile: Profile, input: &Input) -> anyhow::Result<Sample> {
+    let mut sample = Sample::new(None);
+    for block in Blocks::open(files, Some(profile), input)? {
+        let block = block?;
+        let (file, mut decoder) = (&block.layout.file, block.layout.decoder());
+        decoder.note_shapes();
+        for (number, line) in block.chunk.lines().take(SAMPLE_RECORDS - sample.records()) {
+            let outcome = block.layout.decode(&mut decoder, line, &mut |event| sample.add_event(file, event));
+            sample.end_record(format!("{file}:{number}"), outcome, &mut decoder);
+        }
+        if sample.records() == SAMPLE_RECORDS {
+            break;
+        }
+    }
+    Ok(sample)
+}

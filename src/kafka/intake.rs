@@ -1,0 +1,42 @@
+//! From an input topic's message to events, by way of the Schema Registry where it takes one.
+
+use rdkafka::message::Headers;
+
+use crate::config::{Input, Profile};
+use crate::decode::{DecodeError, Decoder, Message, SCHEMA_HEADER};
+use crate::event::Event;
+use crate::registry::{Registry, RegistryUrl, Unavailable};
+
+pub struct Intake {
+    pub decoder: Decoder,
+    registry: Option<Registry>,
+}
+
+impl Intake {
+    pub fn new(profile: Profile, input: &Input, registry: Option<&RegistryUrl>) -> Self {
+        Self { decoder: Decoder::new(profile, input), registry: registry.cloned().map(Registry::new) }
+    }
+
+    /// On the outer error nothing has been emitted, and the message must be offered again later.
+    #[inline]
+    pub fn read(
+        &mut self,
+        record: &impl rdkafka::Message,
+        emit: &mut impl FnMut(Event<'_>),
+    ) -> Result<Result<(), DecodeError>, Unavailable> {
+        let headers = self.registry.as_ref().and_then(|_| record.headers());
+        let schema_header =
+            headers.and_then(|all| all.iter().filter(|header| header.key == SCHEMA_HEADER).last()?.value);
+        let message = Message {
+            value: record.payload().unwrap_or_default(),
+            schema_header,
+            timestamp: record.timestamp().to_millis(),
+        };
+        match (self.decoder.decode_message(message, None, emit), &mut self.registry) {
+            (Err(DecodeError::NeedsSchema(id)), Some(registry)) => {
+                Ok(self.decoder.decode_message(message, Some(registry.schema(id)?), emit))
+            }
+            (outcome, _) => Ok(outcome),
+        }
+    }
+}

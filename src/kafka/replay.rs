@@ -1,0 +1,95 @@
+//! Sending records to a topic, for `cad replay`.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use rdkafka::ClientContext;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
+
+use super::client::{self, Listener};
+use super::topics::Admin;
+use super::{Cluster, Error};
+use crate::config::Connection;
+
+const PRODUCER: client::Settings<'_> = &[
+    ("compression.type", "lz4"),
+    ("linger.ms", "20"),
+    ("message.timeout.ms", "60000"),
+    ("queue.buffering.max.kbytes", "65536"),
+    // Records are dealt out evenly, so that event time advances alike in every partition.
+    ("sticky.partitioning.linger.ms", "0"),
+];
+const POLL: Duration = Duration::from_millis(10);
+
+pub struct Replayer {
+    producer: BaseProducer<FirstFailure>,
+    topic: String,
+    pub has_created_topic: bool,
+}
+
+impl Replayer {
+    /// Creates the topic, with the brokers' defaults, if it is missing.
+    pub fn connect(connection: &Connection, topic: &str) -> Result<Self, Error> {
+        let has_created_topic = match Cluster::connect(connection)?.partitions(topic) {
+            Err(Error::MissingTopic(_)) => Admin::new(connection)?.create_plain(topic).map(|()| true)?,
+            found => found.map(|_| false)?,
+        };
+        let context = FirstFailure { listener: Listener::new(connection), failure: OnceLock::new() };
+        let producer = client::create(connection, &[PRODUCER], &[("enable.idempotence", "true")], context)?;
+        Ok(Self { producer, topic: topic.to_owned(), has_created_topic })
+    }
+
+    pub fn send(&self, value: &[u8]) -> Result<(), Error> {
+        loop {
+            match self.producer.send(BaseRecord::<(), _>::to(&self.topic).payload(value)) {
+                Ok(()) => return self.poll(Duration::ZERO),
+                Err((KafkaError::MessageProduction(Code::QueueFull), _)) => self.poll(POLL)?,
+                Err((cause, _)) => return Err(self.failed(cause)),
+            }
+        }
+    }
+
+    /// Returns when the brokers have every record.
+    pub fn finish(self) -> Result<(), Error> {
+        while self.producer.in_flight_count() > 0 {
+            self.poll(POLL)?;
+        }
+        Ok(())
+    }
+
+    fn poll(&self, patience: Duration) -> Result<(), Error> {
+        self.producer.poll(patience);
+        self.producer.context().failure.get().map_or(Ok(()), |cause| Err(self.failed(cause.clone())))
+    }
+
+    fn failed(&self, cause: KafkaError) -> Error {
+        Error::of(format!("write to {}", self.topic), cause)
+    }
+}
+
+struct FirstFailure {
+    listener: Listener,
+    failure: OnceLock<KafkaError>,
+}
+
+impl ClientContext for FirstFailure {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, line: &str) {
+        self.listener.log(level, facility, line);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        self.listener.error(error, reason);
+    }
+}
+
+impl ProducerContext for FirstFailure {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
+        if let Err((cause, _)) = result {
+            self.failure.get_or_init(|| cause.clone());
+        }
+    }
+}
