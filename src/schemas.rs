@@ -7,6 +7,7 @@ use schemars::{JsonSchema, Schema, schema_for};
 
 use crate::decode::{PlainRequest, PlainTick};
 use crate::incident::{Alert, Score};
+use crate::kafka::DeadLetter;
 
 /// In a record that `cad` writes, a field that can be null is still always there.
 fn published<T: JsonSchema>() -> Schema {
@@ -20,6 +21,7 @@ fn the_files_match_the_types() {
         ("price", schema_for!(PlainTick<'_>)),
         ("alert", published::<Alert>()),
         ("score", published::<Score>()),
+        ("dead-letter", published::<DeadLetter>()),
     ];
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("schemas");
     for (name, schema) in &schemas {

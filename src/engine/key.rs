@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Output;
+use super::delay::Delay;
 use super::market::Market;
 use super::site::Site;
 use super::state::{Entry, StateError, Stored, encode};
@@ -56,6 +57,7 @@ struct Head {
     progress: Option<Progress>,
     next_incident: u64,
     events: u64,
+    delay: Delay,
 }
 
 struct OpenPane {
@@ -84,6 +86,7 @@ pub struct Key {
     /// In complete panes, and in open ones.
     events: (u64, u64),
     pub turn: u64,
+    delay: Delay,
     /// The revision of each stored entry but the parts.
     stored: BTreeMap<Entry, u32>,
     stale_parts: Vec<Entry>,
@@ -105,6 +108,7 @@ impl Key {
             tracker: Tracker::new(detection.profile, name, allowed),
             events: (0, 0),
             turn: 0,
+            delay: Delay::default(),
             stored: BTreeMap::new(),
             stale_parts: Vec::new(),
             has_advanced: false,
@@ -132,6 +136,26 @@ impl Key {
         refused
     }
 
+    pub fn delay(&self) -> &Delay {
+        &self.delay
+    }
+
+    /// Says whether that changed it.
+    pub fn set_delay(&mut self, delay: Delay) -> bool {
+        let has_changed = std::mem::replace(&mut self.delay, delay) != self.delay;
+        self.has_advanced |= has_changed;
+        has_changed
+    }
+
+    /// From `moment` on, leaving out events dated far in the future.
+    pub fn has_events_near(&self, moment: Millis) -> bool {
+        self.open.range(moment..moment + time::DAY).next().is_some()
+    }
+
+    pub fn has_passed(&self, moment: Millis) -> bool {
+        self.stream.as_ref().is_some_and(|(progress, _)| moment <= progress.now)
+    }
+
     pub fn open_events(&self) -> u64 {
         self.events.1
     }
@@ -141,6 +165,7 @@ impl Key {
         (if self.tracker.open_incidents() > 0 { u64::MAX } else { self.events.0 + self.events.1 }, self.turn)
     }
 
+    /// The watermark at which the key next has work.
     pub fn next_due(&self, detection: &Detection) -> Option<Millis> {
         let complete = self.open.keys().next().map(|start| start + detection.pane);
         let of_stream = self.stream.as_ref().map(|(progress, stream)| {
@@ -150,7 +175,7 @@ impl Key {
                 detection.pane,
             )
         });
-        complete.into_iter().chain(of_stream).min()
+        complete.into_iter().chain(of_stream).min().map(|due| due + self.delay.length())
     }
 
     pub fn advance(&mut self, detection: &Detection, now: Millis, output: &mut Output) {
@@ -199,7 +224,8 @@ impl Key {
         match entry {
             Entry::Head => {
                 let progress = self.stream.as_ref().map(|(progress, _)| *progress);
-                Some(encode(&Head { progress, next_incident: self.tracker.next_number, events: self.events.0 }))
+                let (next_incident, events) = (self.tracker.next_number, self.events.0);
+                Some(encode(&Head { progress, next_incident, events, delay: self.delay.clone() }))
             }
             Entry::Incident(number) => {
                 self.tracker.incidents.iter().find(|incident| incident.number == number).map(encode)
@@ -246,7 +272,8 @@ impl Key {
         for (&entry, stored) in &entries {
             match (entry, &mut key.stream) {
                 (Entry::Head, _) => {
-                    let Head { progress, next_incident, events } = stored.decode()?;
+                    let Head { progress, next_incident, events, delay } = stored.decode()?;
+                    key.delay = delay;
                     key.stream = progress.map(|progress| (progress, new_stream(detection, progress.began)));
                     (key.tracker.next_number, key.events.0) = (next_incident, events);
                 }

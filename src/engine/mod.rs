@@ -2,6 +2,7 @@
 //!
 //! Each key is advanced from one due moment to the next, so results never depend on how the watermark moved.
 
+mod delay;
 mod key;
 mod market;
 mod site;
@@ -13,8 +14,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::Arc;
 
+pub use delay::Behind;
 pub use state::{Change, StateError};
 
+use self::delay::Delay;
 use self::key::Key;
 use self::state::{CLOCK, Entry};
 use crate::config::Detection;
@@ -51,12 +54,12 @@ pub struct Engine {
     detection: Arc<Detection>,
     allowed: Allowed,
     keys: BTreeMap<Arc<str>, Key>,
-    /// Each key by the next moment at which it has work.
+    /// Each key by the watermark at which it next has work.
     agenda: BTreeSet<(Millis, Arc<str>)>,
     /// Each key by its events so far, then by its latest pane's turn: the order in which keys make way for new ones.
     by_traffic: BTreeSet<((u64, u64), Arc<str>)>,
     turn: u64,
-    /// Panes that end by now are late.
+    /// The watermark. A new key's panes that end by now are late, unless the key runs behind.
     closed_until: Millis,
     stored_closed_until: Millis,
     /// The key that `Until::End` has come to.
@@ -115,7 +118,18 @@ impl Engine {
     }
 
     pub fn absorb(&mut self, pane: Pane) -> Absorbed {
-        if pane.start + self.detection.pane <= self.closed_until {
+        self.absorb_behind(pane, None)
+    }
+
+    /// Takes a pane whose key may run behind the watermark, and makes that key's windows wait for it.
+    pub fn absorb_behind(&mut self, pane: Pane, behind: Option<Behind>) -> Absorbed {
+        let (known, length) = (self.keys.get(pane.key.as_str()), self.detection.pane);
+        // Stragglers of a key that also has fresh events are no reason to wait.
+        let is_fresh = |from| pane.start >= from || known.is_some_and(|key| key.has_events_near(from));
+        let behind = behind.filter(|behind| !is_fresh(time::floor(behind.seen_at, length)));
+        let delay = known.map_or(&Delay::default(), Key::delay).after(behind, self.closed_until, length);
+        let end = pane.start + length;
+        if known.map_or(end + delay.length() <= self.closed_until, |key| key.has_passed(end)) {
             return Absorbed { late: pane.events(), refused: 0 };
         }
         let (name, mut key) = self.take(&pane.key).unwrap_or_else(|| {
@@ -124,6 +138,7 @@ impl Engine {
         });
         self.turn += 1;
         key.turn = self.turn;
+        key.set_delay(delay);
         let mut refused = key.absorb(&self.detection, pane);
         self.put(name, key);
         self.flushed_to = Bound::Unbounded;
@@ -148,13 +163,16 @@ impl Engine {
         let mut output = Output::default();
         if let Some((due, name)) = self.agenda.first().filter(|next| next.0 <= self.closed_until).cloned() {
             let (name, mut key) = self.take(&name)?;
-            key.advance(&self.detection, due, &mut output);
+            key.advance(&self.detection, due - key.delay().length(), &mut output);
             self.put(name, key);
         } else if matches!(until, Until::End(_)) {
             let name = self.keys.range((self.flushed_to.clone(), Bound::Unbounded)).next()?.0.clone();
             let (name, mut key) = self.take(&name)?;
-            key.flush(&self.detection, &mut output);
-            self.flushed_to = Bound::Excluded(name.clone());
+            // At the end nothing is waited for. What that makes due comes before the key's flush.
+            if !key.set_delay(Delay::default()) {
+                key.flush(&self.detection, &mut output);
+                self.flushed_to = Bound::Excluded(name.clone());
+            }
             self.put(name, key);
         } else {
             return None;

@@ -25,6 +25,8 @@ mod topics;
 mod transaction;
 
 pub use cluster::Cluster;
+#[cfg(test)]
+pub use dead_letter::DeadLetter;
 pub use embedded::Embedded;
 pub use error::Error;
 pub use intake::Intake;

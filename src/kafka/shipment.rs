@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::format::{self, RECORD_BYTES};
+use crate::engine::Behind;
 use crate::time::Millis;
 use crate::window::Pane;
 
@@ -19,20 +20,6 @@ pub enum Shipment {
 pub struct Parcel {
     pub pane: Pane,
     pub behind: Option<Behind>,
-}
-
-/// How far a key's events ran behind the others of their input partition.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Behind {
-    pub by: Millis,
-    /// That partition's watermark at the time.
-    pub seen_at: Millis,
-}
-
-impl Behind {
-    pub fn worse(self, other: Self) -> Self {
-        Self { by: self.by.max(other.by), seen_at: self.seen_at.max(other.seen_at) }
-    }
 }
 
 /// The partition that owns a key. Stored state depends on this never changing.

@@ -78,9 +78,9 @@ impl Task {
         self.checkpoint.offset = if self.is_busy() { offset } else { offset + 1 };
     }
 
-    fn absorb(&mut self, Parcel { pane, .. }: Parcel) {
+    fn absorb(&mut self, Parcel { pane, behind }: Parcel) {
         let (key, start) = (pane.key.clone(), pane.start);
-        let absorbed = self.engine.absorb(pane);
+        let absorbed = self.engine.absorb_behind(pane, behind);
         let example = || format!("key {key} at {}", time::rfc3339(start));
         self.outbox.late.add(absorbed.late, example);
         self.outbox.refused.add(absorbed.refused, example);

@@ -6,11 +6,12 @@ use foldhash::HashMap;
 use rdkafka::Message;
 
 use crate::decode::Dropped;
+use crate::engine::Behind;
 use crate::event::Event;
 use crate::kafka::dead_letter::DeadLetter;
 use crate::kafka::format;
 use crate::kafka::service::Job;
-use crate::kafka::shipment::{self, Behind, Shipment};
+use crate::kafka::shipment::{self, Shipment};
 use crate::kafka::tally::Cases;
 use crate::kafka::transaction::Record;
 use crate::time::{DAY, Millis};
