@@ -1,27 +1,35 @@
 //! The parsers of `cad`, included by path so that fuzzing needs neither librdkafka nor a public API.
 
-#![allow(dead_code, unused_imports, unfulfilled_lint_expectations)]
+#![allow(dead_code, unexpected_cfgs, unused_imports, unfulfilled_lint_expectations)]
 
 #[path = "../../src/decode/mod.rs"]
 pub mod decode;
 #[path = "../../src/event.rs"]
 pub mod event;
-#[path = "../../src/files/json_lines.rs"]
-pub mod json_lines;
-#[path = "../../src/files/lines.rs"]
-pub mod lines;
+#[path = "../../src/files/mod.rs"]
+pub mod files;
+#[path = "../../src/hash.rs"]
+mod hash;
+#[path = "../../src/registry.rs"]
+pub mod registry;
 #[path = "../../src/text.rs"]
 mod text;
 #[path = "../../src/time.rs"]
-mod time;
+pub mod time;
+#[path = "../../src/window/url.rs"]
+mod url;
 
 pub mod config {
+    pub use crate::decode::Input;
+
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub enum Profile {
         Web,
         Market,
     }
 }
+
+use std::hint::black_box;
 
 use config::Profile;
 use decode::{DecodeError, Input, LONGEST_NAME};
@@ -40,8 +48,13 @@ pub fn input() -> Input {
 pub fn check_event(event: Event<'_>) {
     assert!(time::EVENT_TIMES.contains(&event.at()));
     assert!([event.key(), event.member()].iter().all(|name| (1..=LONGEST_NAME).contains(&name.len())));
-    if let Event::Tick(tick) = event {
-        assert!(tick.price.is_finite() && tick.price > 0.0 && tick.nanos < 1_000_000);
+    match event {
+        Event::Tick(tick) => assert!(tick.price.is_finite() && tick.price > 0.0 && tick.nanos < 1_000_000),
+        Event::Request(request) => {
+            let target = url::Target(request.target);
+            assert_eq!(target.template().contains('?'), target.parameters().next().is_some());
+            black_box((url::is_asset(request.method, request.target), url::hash_without_numbers(request.agent)));
+        }
     }
 }
 

@@ -1,15 +1,24 @@
-//! A first line that is a log format, a field mapping, an Avro schema or an allow-list, then a record for it.
+//! A first line that is a log format, a field mapping, an Avro schema, an allow-list, a duration or a
+//! registry's URL, then a record for it.
 
 #![no_main]
 
 use std::sync::Arc;
 
 use cad_fuzz::decode::{AllowEntries, AvroSchema, Decoder, Input, Message, Schema, Shape, Shapes, lenient_text};
+use cad_fuzz::registry::RegistryUrl;
+use cad_fuzz::time::Span;
 use cad_fuzz::{PROFILES, check_event, check_outcome, input};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (setting, record) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
     let (setting, record) = (lenient_text(setting), record.get(1..).unwrap_or_default());
+    if let Ok(span) = setting.parse::<Span>() {
+        assert_eq!(span.to_string().parse::<Span>().ok(), Some(span));
+    }
+    if let Ok(url) = setting.parse::<RegistryUrl>() {
+        assert!(!format!("{url:?}").contains('@'));
+    }
     let schema = AvroSchema::parse([&*setting]).ok().map(Schema::Avro);
     for profile in PROFILES {
         let mut shapes = Shapes { lines: Shape::from_log_format(&setting).into_iter().collect(), ..Shapes::default() };
@@ -18,7 +27,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let mut allowed = AllowEntries::default();
         allowed.add_file(profile, &setting).ok();
         input.allowed.replace(allowed.into());
-        let schema_header = schema.as_ref().map(|_| &[0; 5][..]);
+        // Without a schema, the first line stands for the Kafka header that names one.
+        let schema_header = Some(if schema.is_some() { &[0; 5] } else { setting.as_bytes() });
         let message = Message { value: record, schema_header, timestamp: Some(0) };
         check_outcome(Decoder::new(profile, &input).decode_message(message, schema.as_ref(), &mut check_event));
     }

@@ -1,32 +1,29 @@
-//! A file: its lines, its header, its conventions and its rows.
+//! A file: its compression, encoding, lines, header, conventions and rows.
 
 #![no_main]
 
 use cad_fuzz::config::Profile;
-use cad_fuzz::decode::{Conventions, Decoder, Input, Table};
-use cad_fuzz::json_lines::JsonLines;
-use cad_fuzz::lines::Chunks;
-use cad_fuzz::{PROFILES, check_event, check_outcome, input};
+use cad_fuzz::decode::Input;
+use cad_fuzz::files::Blocks;
+use cad_fuzz::{check_event, check_outcome, input};
 
-libfuzzer_sys::fuzz_target!(|file: &[u8]| {
-    assert_eq!(std::io::copy(&mut JsonLines::new(file), &mut std::io::sink()).unwrap(), file.len() as u64);
-    for profile in PROFILES {
-        let Some(chunk) = Chunks::new(file, 200).next().unwrap() else { return };
-        let found = match chunk.lines().next() {
-            Some((_, line)) if profile == Profile::Web && line.starts_with(b"#Fields:") => {
-                Some((Table::from_w3c_fields(line), 1))
+/// A few compressed bytes can hold millions of lines, which is slow and no hang.
+const MOST_LINES: usize = 2_000;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let files = [std::env::temp_dir().join(format!("cad-fuzz-{}.csv", std::process::id()))];
+    std::fs::write(&files[0], bytes).unwrap();
+    let input = Input { max_record_bytes: 400, ..input() };
+    for profile in [None, Some(Profile::Market)] {
+        let mut lines_left = MOST_LINES;
+        for block in Blocks::open(&files, profile, &input).unwrap().take(16).map_while(Result::ok) {
+            let (layout, mut decoder) = (&block.layout, block.layout.decoder());
+            for (_, line) in block.chunk.lines().take(lines_left) {
+                lines_left -= 1;
+                check_outcome(layout.decode(&mut decoder, line, &mut check_event));
+                layout.table.as_ref().and_then(|table| table.row_as_json(line, layout.input.date_order));
             }
-            _ => Table::recognise(profile, &input(), &chunk.bytes, Some("A")).ok().flatten(),
-        };
-        let Some((table, header_lines)) = found else { continue };
-        let rows = chunk.without_first(header_lines);
-        let mut conventions = Conventions::new(&input());
-        rows.lines().for_each(|(line, row)| conventions.observe(&table, line, row));
-        let Conventions { date_order, decimal_mark, .. } = conventions;
-        let mut decoder = Decoder::new(profile, &Input { date_order, decimal_mark, ..input() });
-        for (_, row) in rows.lines() {
-            check_outcome(decoder.decode_row(&table, row, &mut check_event));
-            table.row_as_json(row, date_order);
         }
     }
+    std::fs::remove_file(&files[0]).unwrap();
 });

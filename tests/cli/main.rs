@@ -1,6 +1,7 @@
 //! Tests of the `cad` binary on files.
 
 mod allow;
+mod check;
 mod files;
 mod limits;
 mod market;

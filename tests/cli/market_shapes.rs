@@ -18,6 +18,11 @@ const STREAMS: &[(&str, &str, &str)] = &[
     ("Polygon crypto", "", r#"[{"ev":"XT","pair":"«symbol»","p":«price»,"s":0.5,"t":«ms»}]"#),
     ("Polygon bar", "", r#"[{"ev":"AM","sym":"«symbol»","o":1,"c":«price»,"s":«ms»,"e":1}]"#),
     (
+        "Polygon flat file",
+        "ticker,conditions,participant_timestamp,price,sip_timestamp,size,trf_timestamp",
+        r#"«symbol»,"12,37",«ms»000000,«price»,«ms»034754,5,0"#,
+    ),
+    (
         "Alpaca trade",
         r#"[{"T":"success","msg":"connected"}]"#,
         r#"[{"T":"t","S":"«symbol»","p":«price»,"s":1,"t":"«day»T15:00:00.123456789Z"},{"T":"x","S":"«symbol»","p":1,"t":"«day»T16:00:00Z"}]"#,
