@@ -14,6 +14,15 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
 }
 
+/// For input that gave no event, although its records were understood.
+pub fn passed_over(count: u64) -> String {
+    format!(
+        "passed over {}, such as heartbeats, quotes or a server's own log; if they hold the events, say where with \
+         --field or --log-format",
+        counted(count, "control message")
+    )
+}
+
 /// Says on standard error what was left out, and fails if that was everything.
 /// `skipped` begins the sentence about unreadable lines.
 pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyhow::Result<()> {
@@ -22,6 +31,9 @@ pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyh
         write!(examples, "\n  {}:{}: {}\n    {}", printable(&line.file), line.line, line.reason, line.excerpt)?;
     }
     if report.events == 0 && report.dropped.by_settings() == 0 {
+        if report.dropped.control > 0 {
+            write!(examples, "\n  {}", passed_over(report.dropped.control))?;
+        }
         let lines = counted(report.lines, "line");
         match (report.lines, profile) {
             (0, _) => bail!("the input is empty, or has only a header"),

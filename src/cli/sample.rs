@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::reading::counted;
+use super::reading::{counted, passed_over};
 use crate::config::Profile;
 use crate::decode::{DecodeError, Decoder, Dropped};
 use crate::event::Event;
@@ -116,8 +116,12 @@ impl Sample {
                 writeln!(out, "  {time:w0$}  {key:w1$}  {member:w2$}  {what}")?;
             }
         }
-        let warnings =
-            [self.proxy_warning().filter(|_| profile == Profile::Web), self.order_warning(), self.clock_warning()];
+        let warnings = [
+            (control > 0 && self.events + self.dropped.by_settings() == 0).then(|| passed_over(control)),
+            self.proxy_warning().filter(|_| profile == Profile::Web),
+            self.order_warning(),
+            self.clock_warning(),
+        ];
         warnings.iter().flatten().try_for_each(|warning| writeln!(out, "Warning   {warning}"))
     }
 

@@ -66,8 +66,10 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     let mut summary = Summary::default();
     let progress = files::progress_bar(None, "comparing: {human_pos} windows");
+    let mut windows_cut = 0;
     while let Some(output) = report.times.and_then(|(_, latest)| engine.step(Until::End(latest))) {
         progress.inc(output.scores.len() as u64);
+        windows_cut += output.scores.iter().filter(|score| score.left_out > 0).count() as u64;
         if let Some(file) = &mut scores {
             write_lines(&mut file.writer, &output.scores).with_context(|| file.failure())?;
         }
@@ -78,6 +80,9 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
         }
     }
     drop(progress);
+    if windows_cut > 0 {
+        eprintln!("Compared only a part of {} past --max-rows or --max-columns.", counted(windows_cut, "window"));
+    }
     if let Some(file) = &mut scores {
         file.writer.flush().with_context(|| file.failure())?;
     }

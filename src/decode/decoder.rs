@@ -247,7 +247,7 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
             Value::Null => Ok(()),
             Value::Text(text) => self.text(text, self.inside(outer, "")?),
             // A list of keys and values is one object, as OpenTelemetry writes it.
-            Value::List(items) if items.first().is_none_or(|item| item.get("key").is_none()) => {
+            Value::List(items) if !items.first().is_some_and(is_key_and_value) => {
                 items.iter().map(|item| self.value(item, outer)).fold(Ok(()), Result::and)
             }
             _ => self.object(value, outer),
@@ -349,6 +349,11 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
         }
         Ok(Outer { depth: outer.depth + 1, time: if time.is_empty() { outer.time } else { time }, ..outer })
     }
+}
+
+/// An event can have a field called `key` too, among others.
+fn is_key_and_value(item: &Value<'_>) -> bool {
+    matches!(item, Value::Map(entries) if entries.len() <= 2) && item.get("key").is_some()
 }
 
 /// Envoy's lines and IPv6 addresses also begin with a bracket.

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use crate::support::{Folder, Run, assert_says, lines};
-use crate::traffic;
+use crate::{market, traffic};
 
 #[test]
 fn a_line_of_a_gigabyte_is_not_held_in_memory() {
@@ -62,4 +62,26 @@ fn random_hosts_do_not_push_out_a_real_site() {
     assert_eq!(run.members(), traffic::botnet());
     assert!(run.alerts().iter().all(|alert| alert["key"] == traffic::SITE));
     assert_says(&run.stderr, "past --max-keys");
+}
+
+#[test]
+fn a_site_past_the_rows_or_columns_is_reported_and_another_goes_on() {
+    for flag in ["--max-columns", "--max-rows"] {
+        // Each pane of five minutes is within the limit, and a window of them is not.
+        let crowd = lines(0..6_000u32, |at| {
+            let page: String = at.to_string().bytes().map(|digit| char::from(digit - b'0' + b'g')).collect();
+            let (second, ip) = (1_772_323_200 + at / 2, format!("198.19.{}.{}", at / 200, at % 200));
+            format!(r#"{{"ts":{second},"ip":"{ip}","url":"/{page}","host":"crowded.example"}}"#)
+        });
+        let run = Folder::new().write("log", crowd + &traffic::combined_log()).scan("web", &["log", flag, "1000"]);
+        assert_eq!(run.members(), traffic::botnet(), "{flag}");
+        assert_says(&run.stderr, "Compared only a part of");
+    }
+}
+
+#[test]
+fn prices_past_the_columns_are_counted() {
+    let closes = market::closes();
+    let run = Folder::new().write("prices", market::csv(&closes)).scan("market", &["prices", "--max-columns", "99"]);
+    assert_says(&run.stderr, &format!("Left out {} events past", closes.len() / market::SYMBOLS));
 }

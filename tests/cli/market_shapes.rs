@@ -34,7 +34,9 @@ const STREAMS: &[(&str, &str, &str)] = &[
     ),
     (
         "Binance trade",
-        r#"{"result":null,"id":1}"#,
+        r#"{"result":null,"id":1}
+{"u":7,"s":"S00","b":"1.5","B":"3","a":"1.6","A":"4"}
+{"lastUpdateId":7,"bids":[["1.5","3"]],"asks":[]}"#,
         r#"{"e":"trade","E":1,"s":"«symbol»","t":12345,"p":"«price»","q":"1","T":«ms»000}"#,
     ),
     (

@@ -42,6 +42,10 @@ const TEXT: &[(&str, &str)] = &[
         r#"Mar  2 09:00:00 lb haproxy[7]: «ip»:8080 [«local».123] in~ shop/s1 0/0/-1/2/3 200 5 - - ---- 1/1/0/0/0 0/0 {example.org|a #22b} "«method» https://example.org«url» HTTP/2.0" 0/0/0/0/0 -/-"#,
     ),
     (
+        "HAProxy, aborted",
+        r#"«ip»:8080 [«local».123] in in/<NOSRV> 0/-1/-1/-1/90 -1 0 - - CC-- 2/2/2/0/0 0/0 "«request»""#,
+    ),
+    (
         "ALB",
         r#"h2 «iso» app/lb/50dc «ip»:8080 - -1 -1 -1 460 - 34 0 "«method» https://example.org:443«url» HTTP/2.0" "«agent»" TLS_AES TLSv1.3 arn "Root=1" "example.org" "-" 0 «iso» "forward" "-""#,
     ),
@@ -76,6 +80,10 @@ const TEXT: &[(&str, &str)] = &[
 {"level":"info","ts":«second».5,"logger":"tls","msg":"renewing"}"#,
     ),
     (
+        "Go service",
+        r#"{"level":"info","ts":«second»,"msg":"served","remote_addr":"«socket»","method":"«method»","uri":"«url»"}"#,
+    ),
+    (
         "old Caddy",
         r#"{"ts":"«slashed»","logger":"http.log.access","request":{"remote_addr":"«socket»","method":"«method»","uri":"«url»"},"status":200}"#,
     ),
@@ -96,6 +104,10 @@ const TEXT: &[(&str, &str)] = &[
     (
         "CloudFront JSON",
         r#"{"date":"«day»","time":"«clock»","c-ip":"«ip»","cs-method":"«method»","cs-uri-stem":"«path»","cs-uri-query":"«query»"}"#,
+    ),
+    (
+        "CloudFront JSON, chosen fields",
+        r#"{"timestamp(ms)":"«second»250","c-ip":"«ip»","cs-method":"«method»","cs-uri-stem":"«path»","cs-uri-query":"«query»"}"#,
     ),
     (
         "ECS",

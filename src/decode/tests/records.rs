@@ -78,6 +78,11 @@ fn a_batch_gives_its_readable_events_beside_the_error() {
 }
 
 #[test]
+fn an_array_of_events_with_a_field_called_key_is_a_batch() {
+    assert_eq!(read(Market, r#"[{"key":7,"ts":0,"symbol":"A","price":2}]"#), Ok("1970-01-01T00:00:00Z A 2".into()));
+}
+
+#[test]
 fn a_record_without_a_time_takes_its_envelopes_and_then_kafkas() {
     let read = |input: &Input, value: &str| {
         let message = Message { value: value.as_bytes(), timestamp: Some(1_772_359_207_000), ..Message::default() };
