@@ -1,0 +1,244 @@
+//! The way in: `cad replay`, `cad check`, the Schema Registry and allow-lists that change.
+
+mod registry;
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::path::Path;
+
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use serde_json::{Value, json};
+
+use self::registry::Registry;
+use crate::support::traffic::{self, BOTS, HOUR, Line, MARKET, START, WEB};
+use crate::support::{Deployment, Instance, Kafka, PATIENCE, cad};
+
+const HIT: &str = r#"{"type":"record","name":"Hit","fields":[
+    {"name":"ts","type":{"type":"long","logicalType":"timestamp-millis"}},
+    {"name":"ip","type":"string"},{"name":"url","type":"string"},{"name":"host","type":["null","string"]}]}"#;
+
+fn avro_long(number: i64) -> Vec<u8> {
+    let (mut left, mut bytes) = (((number << 1) ^ (number >> 63)) as u64, Vec::new());
+    while left >= 0x80 {
+        bytes.push(left as u8 | 0x80);
+        left >>= 7;
+    }
+    bytes.push(left as u8);
+    bytes
+}
+
+/// The request as a [`HIT`].
+fn avro(line: &Line) -> Vec<u8> {
+    let event: Value = serde_json::from_str(&line.text).unwrap();
+    let string = |name: &str| {
+        let text = event[name].as_str().unwrap();
+        [&avro_long(text.len() as i64), text.as_bytes()].concat()
+    };
+    [avro_long(line.at), string("ip"), string("url"), avro_long(1), string("host")].concat()
+}
+
+fn framed(id: u32, body: &[u8]) -> Vec<u8> {
+    [&[0][..], &id.to_be_bytes(), body].concat()
+}
+
+fn send(deployment: &Deployment, values: &[Vec<u8>]) {
+    let records = (0..).zip(values).map(|(index, value)| (index % deployment.partitions, None, Some(&value[..])));
+    deployment.kafka.send(&deployment.input, &[], records);
+}
+
+fn text_of<'a>(lines: impl IntoIterator<Item = &'a Line>) -> String {
+    lines.into_iter().flat_map(|line| [&line.text, "\n"]).collect()
+}
+
+/// Returns what was printed.
+fn replay(kafka: &Kafka, topic: &str, files: &[&Path]) -> String {
+    Instance::spawn(cad().args(["replay", "--brokers", &kafka.brokers, "--topic", topic]).args(files)).succeeds()
+}
+
+/// `cad check` with the settings that `cad run` would get.
+fn check(deployment: &Deployment, flags: &str) -> Instance {
+    let run = deployment.command(flags);
+    let variables = run.get_envs().filter_map(|(name, value)| Some((name, value?)));
+    Instance::spawn(cad().arg("check").args(run.get_args().skip(1)).envs(variables))
+}
+
+fn members(alerts: &[Value]) -> BTreeSet<&str> {
+    let members = alerts.iter().flat_map(|alert| alert["members"].as_array().unwrap());
+    members.map(|member| member["id"].as_str().unwrap()).collect()
+}
+
+#[track_caller]
+fn assert_says(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "expected {part:?} in:\n{text}");
+    }
+}
+
+#[test]
+fn replayed_logs_in_any_order_give_the_alerts_of_scan() {
+    let (deployment, lines) = (Deployment::new(Kafka::any(), WEB, 3), traffic::web(60, 2, 2));
+    let directory = tempfile::tempdir().unwrap();
+    let [current, rotated] = ["access.log", "access.log.1.zst"].map(|name| directory.path().join(name));
+    let (older, newer) = lines.split_at(lines.len() / 2);
+    std::fs::write(&current, text_of(newer.iter().rev()) + "no request\n").unwrap();
+    std::fs::write(&rotated, zstd::encode_all(text_of(older).as_bytes(), 1).unwrap()).unwrap();
+
+    let printed = replay(&deployment.kafka, &deployment.input, &[&current, &rotated]);
+    assert_says(&printed, &["Could not read 1 of", &format!("access.log:{}: not an access-log", newer.len() + 1)]);
+    deployment.run_to_end();
+    deployment.assert_equals_scan(&lines);
+    let letters = deployment.published("dead-letters");
+    assert!(letters.len() == 1 && letters[0].contains("no request"), "{letters:?}");
+}
+
+#[test]
+fn a_replayed_table_needs_neither_its_header_nor_an_existing_topic() {
+    let (mut deployment, lines) = (Deployment::new(Kafka::any(), MARKET, 1), traffic::market(61, 200));
+    deployment.input = deployment.topic("prices");
+    let row = |line: &Line| {
+        let [date, symbol, price] = line.text.split(',').collect::<Vec<_>>()[..] else { panic!("{}", line.text) };
+        let date = date.parse::<jiff::civil::Date>().unwrap().strftime("%d/%m/%Y");
+        format!("{symbol};1;{};{date}\r\n", price.replace('.', ","))
+    };
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    write!(file, "Ticker;Close;Adj Close;Date\r\n{}", lines.iter().rev().map(row).collect::<String>()).unwrap();
+
+    let printed = replay(&deployment.kafka, &deployment.input, &[file.path()]);
+    assert_says(&printed, &["Created the topic", "Sent 20,000 records"]);
+    deployment.run_to_end();
+    deployment.assert_equals_scan(&lines);
+}
+
+#[test]
+fn check_shows_how_a_topic_is_understood_and_creates_nothing() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 2);
+    assert_says(&check(&deployment, "").succeeds(), &["2 partitions, 0 records", "no records yet"]);
+
+    let proxied = |client: usize| {
+        let line = r#"10.0.0.1 - - [01/Jan/2024:00:00:07 +0000] "GET /cart HTTP/1.1" 200 5 "-" "curl""#;
+        json!({"message": format!(r#"{line} "198.18.0.{client}""#)}).to_string().into_bytes()
+    };
+    send(&deployment, &(0..100).map(proxied).chain([b"hello".to_vec()]).collect::<Vec<_>>());
+    let printed = check(&deployment, "").succeeds();
+    let unreadable = format!("{}/0@50: not an access-log line", deployment.input);
+    assert_says(&printed, &["101 records: 100 events, 1 unreadable", &unreadable, "> common or combined (100"]);
+    assert_says(&printed, &["2024-01-01T00:00:07Z  default  10.0.0.1  GET /cart", "add --trusted-proxy 10.0.0.1"]);
+
+    let printed = check(&deployment, "--trusted-proxy 10.0.0.1").succeeds();
+    assert!(printed.contains("default  198.18.0.") && !printed.contains("Warning"), "{printed}");
+    for topic in ["panes", "state", "alerts"].map(|ending| deployment.topic(ending)) {
+        assert!(printed.contains(&topic) && deployment.kafka.leaders(&topic).is_empty(), "{topic}: {printed}");
+    }
+}
+
+#[test]
+fn check_finds_what_would_stop_or_mislead_the_service() {
+    let mut deployment = Deployment::new(Kafka::any(), WEB, 1);
+    deployment.send(&[START + HOUR, START].map(|at| traffic::request(at, 0, "192.0.2.7", "/")));
+    assert_says(&check(&deployment, "").succeeds(), &["up to 1h out of order, and --lateness is 5m"]);
+    assert_says(&check(&deployment, "--input-topic no-such-topic").fails(), &["no-such-topic does not exist"]);
+
+    deployment.detection = MARKET.to_owned();
+    assert_says(&check(&deployment, "").fails(), &["no record of the sample could be read with --profile market"]);
+
+    deployment.detection = WEB.to_owned();
+    deployment.run_to_end();
+    assert_says(&check(&deployment, "").succeeds(), &["all there, and fit for these settings"]);
+    assert_says(&check(&deployment, "--method paper").fails(), &["--method"]);
+}
+
+#[test]
+fn while_the_registry_is_down_the_service_waits_and_dead_letters_nothing() {
+    let (deployment, lines) = (Deployment::new(Kafka::any(), WEB, 2), traffic::web(62, 1, 2));
+    // One partition needs no registry, and must not take event time ahead of the one that waits.
+    let value = |(index, line): (usize, &Line)| match index % 2 {
+        0 => framed(7, &avro(line)),
+        _ => framed(8, line.text.as_bytes()),
+    };
+    send(&deployment, &lines.iter().enumerate().map(value).collect::<Vec<_>>());
+    let registry = Registry::down(vec![("/schemas/ids/7", json!({"schema": HIT}))]);
+    let flags = format!("--schema-registry {}", registry.url());
+    assert_says(&check(&deployment, &flags).fails(), &["the Schema Registry at", "does not answer"]);
+
+    let instance = deployment.start(&format!("{flags} --idle-after 1s"));
+    instance.until_metric("cad_registry_failures_total", |failures| failures >= 3.0);
+    // A proxy in front of the registry has a 404 of its own, which says nothing about the schema.
+    registry.listen(&[503, 404, 401]);
+    instance.until_metric("cad_events_total", |events| events == lines.len() as f64);
+    assert_eq!(registry.requests(), ["/schemas/ids/7"; 4], "three failures, then one answer for all records");
+    let printed = instance.terminate();
+    assert!(printed.contains("waiting for the Schema Registry") && !printed.contains(registry::PASSWORD), "{printed}");
+
+    deployment.start(&format!("{flags} --until-end")).succeeds();
+    deployment.assert_equals_scan(&lines);
+    assert_eq!(deployment.published("dead-letters"), [""; 0]);
+}
+
+#[test]
+fn a_schema_that_cannot_be_used_costs_only_its_own_records() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    let hit = avro(&traffic::request(START, 0, "192.0.2.7", "/"));
+    send(&deployment, &[framed(1, b"\0\x08\x01"), framed(2, &hit), framed(3, &hit[..9]), framed(3, &hit)]);
+    let guid = Header { key: "__value_schema_id", value: Some(&[1u8; 17][..]) };
+    let bare = BaseRecord::<(), _>::to(&deployment.input).payload(&hit).headers(OwnedHeaders::new().insert(guid));
+    let producer: BaseProducer = deployment.kafka.client(&[]);
+    producer.send(bare).unwrap();
+    producer.flush(PATIENCE).unwrap();
+
+    let referring = r#"{"type":"record","name":"Log","fields":[{"name":"message","type":"Hit"}]}"#;
+    let references = json!([{"name": "Hit", "subject": "hit", "version": 2}]);
+    let registry = Registry::down(vec![
+        ("/schemas/ids/1", json!({"schemaType": "PROTOBUF", "schema": "message Hit {}"})),
+        ("/schemas/ids/3", json!({"schema": referring, "references": references})),
+        ("/subjects/hit/versions/2?deleted=true", json!({"schema": HIT})),
+        ("/schemas/guids/01010101-0101-0101-0101-010101010101", json!({"schema": HIT})),
+    ]);
+    registry.listen(&[]);
+    let flags = format!("--schema-registry {}", registry.url());
+    assert_says(&check(&deployment, &flags).succeeds(), &["2 events, 3 unreadable", "Avro > plain event (1 record)"]);
+
+    deployment.start(&format!("{flags} --until-end")).succeeds();
+    let reason = |letter: &String| {
+        let letter: Value = serde_json::from_str(letter).unwrap();
+        format!("{} {}", letter["offset"], letter["reason"].as_str().unwrap())
+    };
+    let mut reasons: Vec<_> = deployment.published("dead-letters").iter().map(reason).collect();
+    reasons.sort();
+    let expected = [
+        "0 schema 1 is Protobuf, which cad does not read; send text, JSON or Avro",
+        "1 schema 2 cannot be used: the registry does not have it",
+        "2 the record does not match its Avro schema: it ends too soon",
+    ];
+    assert_eq!(reasons, expected);
+}
+
+#[test]
+fn a_changed_allow_list_takes_effect_without_a_restart_and_a_broken_one_does_not() {
+    let (deployment, lines) = (Deployment::new(Kafka::any(), WEB, 1), traffic::web(63, 1, 2));
+    let directory = tempfile::tempdir().unwrap();
+    let list = directory.path().join("allowed");
+    std::fs::write(&list, "198.19.0.0\n").unwrap();
+    let instance = Instance::spawn(deployment.command("").arg("--allow-file").arg(&list));
+
+    // No window of the attack closes yet, so these clients are in open panes when they are listed.
+    let attack_start = lines.iter().find(|line| line.text.contains("198.19.")).unwrap().at;
+    let (early, late) = lines.split_at(lines.partition_point(|line| line.at < attack_start + 3 * traffic::MINUTE));
+    assert!(text_of(early).contains(r#""198.19.0.2""#));
+    deployment.send(early);
+    let listed_early = text_of(early).matches(r#""198.19.0.0""#).count();
+    instance.until_metric("cad_events_total", |events| events == (early.len() - listed_early) as f64);
+
+    std::fs::write(&list, r#"{"prefixes":[{"ipv4Prefix":"198.19.0.2/31"},{"ipv4Prefix":"198.19.0.0/32"}]}"#).unwrap();
+    instance.until_printed("allow-list reloaded");
+    std::fs::write(&list, "198.19.0.9\n198.19.0.300\n").unwrap();
+    instance.until_printed("the allow-list stays as it was");
+    assert_says(&instance.printed(), &["line 2"]);
+
+    deployment.send(late);
+    deployment.send(&[traffic::request(START + 3 * HOUR, 0, "192.0.2.7", "/")]);
+    instance.until("the incident closed", |_| deployment.alerts().iter().any(|alert| alert["state"] == "closed"));
+    let others: Vec<_> = (1..BOTS).filter(|bot| !matches!(bot, 2 | 3)).map(|bot| format!("198.19.0.{bot}")).collect();
+    assert_eq!(members(&deployment.alerts()), others.iter().map(String::as_str).collect());
+    instance.terminate();
+}
