@@ -183,3 +183,23 @@ impl Registry {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::decode::tests::seeded())]
+
+        #[test]
+        fn any_password_is_sent_and_never_shown(password in ".{1,20}") {
+            let written = utf8_percent_encode(&password, NON_ALPHANUMERIC);
+            let url: RegistryUrl = format!("http://cad:{written}@registry.example:8081/").parse().unwrap();
+            prop_assert_eq!(format!("{url:?}"), "http://registry.example:8081");
+            let sent = BASE64_STANDARD.encode(format!("cad:{password}"));
+            prop_assert_eq!(url.authorization, Some(format!("Basic {sent}")));
+        }
+    }
+}

@@ -75,4 +75,13 @@ proptest! {
         prop_assert_eq!(decode(TRADE, &bytes), Ok(format!("{at} {symbol} {}", price as f64 / 1e4)));
         prop_assert_eq!(decode(TRADE, &bytes[..cut.index(bytes.len())]), Err(DecodeError::Avro("it ends too soon")));
     }
+
+    #[test]
+    fn the_framing_gives_the_same_id_and_body_in_the_value_or_a_header(id: u32, body in prop::collection::vec(any::<u8>(), 1..9)) {
+        let prefix = [&[0][..], &id.to_be_bytes()].concat();
+        let value = [&prefix[..], &body].concat();
+        let in_value = Message { value: &value, ..Message::default() };
+        let in_header = Message { value: &body, schema_header: Some(&prefix), timestamp: None };
+        prop_assert_eq!([in_value.framing(), in_header.framing()], [Some((SchemaId::Number(id), &body[..])); 2]);
+    }
 }
