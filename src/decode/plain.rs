@@ -11,7 +11,7 @@ use crate::event::Tick;
 #[serde(untagged)]
 pub enum Timestamp {
     Text(String),
-    #[cfg_attr(not(test), expect(dead_code, reason = "only the schema has it"))]
+    #[expect(dead_code, reason = "only the schema has it")]
     Number(f64),
 }
 
