@@ -1,4 +1,4 @@
-.PHONY: build demo test chaos lint
+.PHONY: build demo test chaos bench-kafka lint
 
 # The system's OpenSSL spares a build of several minutes.
 ifeq ($(shell pkg-config --exists openssl 2>/dev/null && echo yes),yes)
@@ -29,6 +29,10 @@ chaos:
 	  CHAOS_NODES=$$nodes CHAOS_SEED=$(CHAOS_SEED) CHAOS_KILLS=$(CHAOS_KILLS) \
 	    cargo test --locked --test kafka chaos -- --nocapture || exit; \
 	done
+
+# BENCH chooses among the benchmarks by name.
+bench-kafka:
+	cargo bench --locked --bench kafka -- $(BENCH)
 
 lint:
 	cargo fmt --check

@@ -46,6 +46,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         is_finished: false,
         late_events: Tally::new(&status.late_events, "late events were left out; a longer --lateness takes them"),
         refused_events: Tally::new(&status.refused_events, "events past --max-keys, -rows or -columns were left out"),
+        left_out: Tally::new(&status.left_out, "windows were cut to --max-rows or --max-columns"),
     };
     let mut reviewed_at = Instant::now();
     while !job.stop.is_requested() && !stage.is_finished {
@@ -75,6 +76,7 @@ struct Detect<'a> {
     is_finished: bool,
     late_events: Tally,
     refused_events: Tally,
+    left_out: Tally,
 }
 
 impl Detect<'_> {
@@ -118,6 +120,7 @@ impl Detect<'_> {
         }
         self.late_events.log_if_due();
         self.refused_events.log_if_due();
+        self.left_out.log_if_due();
         let (status, tasks) = (&self.job.status, || self.tasks.values());
         status.keys.set(tasks().map(|task| task.engine.keys() as i64).sum());
         status.open_incidents.set(tasks().map(|task| task.engine.open_incidents() as i64).sum());
@@ -170,6 +173,7 @@ impl Detect<'_> {
             self.job.status.alerts.inc_by(outbox.alerts.len() as u64);
             self.late_events.record(outbox.late);
             self.refused_events.record(outbox.refused);
+            self.left_out.record(outbox.left_out);
             for alert in outbox.alerts.iter().filter(|alert| alert.part == 1) {
                 let (key, summary) = (printable(&alert.key), printable(&alert.summary));
                 tracing::info!(incident = alert.incident_id, state = ?alert.state, %key, %summary, "alert published");

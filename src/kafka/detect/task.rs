@@ -37,6 +37,7 @@ pub struct Outbox {
     pub alerts: Vec<Alert>,
     pub late: Cases,
     pub refused: Cases,
+    pub left_out: Cases,
 }
 
 pub struct Task {
@@ -104,6 +105,7 @@ impl Task {
         timer.observe_duration();
         let topics = &job.service.topics;
         for score in &output.scores {
+            self.outbox.left_out.add(score.left_out as u64, || format!("key {} at {}", score.key, score.window.end));
             self.publish(Record::json(&topics.scores, &score.key, score));
         }
         for alert in output.alerts {

@@ -1,0 +1,71 @@
+//! The service on a real Apache Kafka, each figure as a ratio to a peer measured in the same run.
+//!
+//! Arguments choose among the benchmarks by name. CPU time and memory come from Linux's /proc.
+
+mod backlog;
+mod latency;
+mod load;
+mod memory;
+mod scaling;
+// The tests use the rest of it.
+#[allow(dead_code, unused_imports)]
+#[path = "../../tests/kafka/support/mod.rs"]
+mod support;
+mod takeover;
+mod usage;
+
+use std::process::ExitCode;
+
+use support::{Cluster, Kafka};
+
+/// As in `cad`, so that the peers are not the slower for it.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+}
+
+struct Row {
+    name: &'static str,
+    ratio: f64,
+    target: Target,
+    /// The measurements behind the ratio.
+    detail: String,
+}
+
+type Benchmark = fn(&Kafka) -> Vec<Row>;
+
+const BENCHMARKS: [(&str, Benchmark); 6] = [
+    ("backlog", backlog::run),
+    ("catch-up", memory::catching_up),
+    ("long-stream", memory::long_stream),
+    ("latency", latency::run),
+    ("scaling", scaling::run),
+    ("takeover", takeover::run),
+];
+
+fn main() -> ExitCode {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let names = BENCHMARKS.map(|(name, _)| name);
+    if let Some(unknown) = chosen.iter().find(|name| !names.contains(&name.as_str())) {
+        eprintln!("There is no benchmark {unknown}. Choose among {}.", names.join(", "));
+        return ExitCode::FAILURE;
+    }
+    let cluster = Cluster::start(1, &[]);
+    let mut result = ExitCode::SUCCESS;
+    for (_, run) in BENCHMARKS.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|it| it == name)) {
+        for Row { name, ratio, target, detail } in run(&cluster.kafka()) {
+            let (holds, target) = match target {
+                Target::AtLeast(least) => (ratio >= least, format!("at least {least}")),
+                Target::AtMost(most) => (ratio <= most, format!("at most {most}")),
+            };
+            println!("{:<4} {name:<58} {ratio:>5.2}  {target:<12}  {detail}", if holds { "ok" } else { "MISS" });
+            if !holds {
+                result = ExitCode::FAILURE;
+            }
+        }
+    }
+    result
+}

@@ -1,0 +1,241 @@
+//! Whatever fails, a `read_committed` reader sees exactly what `cad scan` prints.
+//!
+//! Both profiles run on a cluster of their own while events arrive and faults follow one another.
+//! `make test` runs the short form. `make chaos` sets CHAOS_KILLS, CHAOS_NODES and CHAOS_SEED.
+
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::support::traffic::{self, Line, MARKET, WEB};
+use crate::support::{Cluster, Deployment, Instance, eventually};
+
+/// Short timeouts fit more faults into a run, and make needless evictions likely too.
+const FLAGS: &str = "--log-level debug -X session.timeout.ms=2500 -X heartbeat.interval.ms=250 \
+                     -X transaction.timeout.ms=4000";
+const BROKER_SETTINGS: &str = "transaction.abort.timed.out.transaction.cleanup.interval.ms=500\n\
+                               broker.session.timeout.ms=4000\nbroker.heartbeat.interval.ms=500";
+const INSTANCES: usize = 2;
+
+#[derive(Clone, Copy, Debug)]
+enum Moment {
+    Random,
+    IngestCommit,
+    DetectCommit,
+    Restore,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    Kill(Moment),
+    Freeze(Moment),
+    JoinAndLeave,
+    LoseLeader,
+    LoseCoordinator,
+}
+
+fn setting(name: &str, usual: u64) -> u64 {
+    std::env::var(name).map_or(usual, |value| value.parse().expect(name))
+}
+
+fn schedule(random: &mut Xoshiro256PlusPlus, kills: usize, nodes: u16) -> Vec<Fault> {
+    use Moment::*;
+    let moments = [DetectCommit, IngestCommit, Restore, Random, DetectCommit].into_iter().cycle();
+    let mut faults: Vec<_> = moments.take(kills).map(Fault::Kill).collect();
+    for moment in [DetectCommit, Random, IngestCommit].into_iter().cycle().take(kills.div_ceil(5)) {
+        faults.extend([Fault::Freeze(moment), Fault::JoinAndLeave]);
+    }
+    // With one broker, losing the leader is a restart of the whole cluster.
+    faults.push(Fault::LoseLeader);
+    faults.extend((nodes > 1).then_some(Fault::LoseCoordinator));
+    faults.shuffle(random);
+    faults
+}
+
+#[test]
+fn no_fault_loses_repeats_or_changes_an_alert() {
+    let (seed, nodes) = (setting("CHAOS_SEED", 1), setting("CHAOS_NODES", 1) as u16);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let faults = schedule(&mut random, setting("CHAOS_KILLS", 4) as usize, nodes);
+    let cluster = Cluster::start(nodes, &[("KAFKA_EXTRA", BROKER_SETTINGS)]);
+    let rounds = faults.len() as i64 + 1;
+    let mut targets = [(WEB, traffic::web(seed, 6, 4 * rounds)), (MARKET, traffic::market(seed, 150 + 120 * rounds))]
+        .map(|(detection, lines)| Target::new(&cluster, detection, lines, rounds as usize, random.random()));
+
+    for (round, &fault) in faults.iter().enumerate() {
+        eprintln!("seed {seed}, {nodes} broker(s), round {round}: {fault:?}");
+        let lost_node = match fault {
+            Fault::LoseLeader => Some(targets[0].leader()),
+            Fault::LoseCoordinator => Some(targets[0].coordinator()),
+            _ => None,
+        };
+        thread::scope(|scope| {
+            for target in &mut targets {
+                scope.spawn(move || target.suffer(fault));
+            }
+            if let Some(node) = lost_node {
+                thread::sleep(Duration::from_millis(random.random_range(200..1_000)));
+                cluster.script(&["kill", &node.to_string()]);
+                if nodes == 1 {
+                    cluster.script(&["start"]);
+                }
+            }
+        });
+        // Only now, so that the work above was done on two brokers.
+        if lost_node.is_some() && nodes > 1 {
+            cluster.script(&["start"]);
+        }
+    }
+    thread::scope(|scope| targets.into_iter().for_each(|target| drop(scope.spawn(|| target.finish()))));
+}
+
+struct Target {
+    deployment: Deployment,
+    lines: Vec<Line>,
+    sent: usize,
+    share: usize,
+    instances: Vec<Instance>,
+    random: Xoshiro256PlusPlus,
+    kills: usize,
+}
+
+impl Target {
+    fn new(cluster: &Cluster, detection: &str, lines: Vec<Line>, rounds: usize, seed: u64) -> Self {
+        let deployment = Deployment::new(cluster.kafka(), detection, 4);
+        let instances: Vec<_> = (0..INSTANCES).map(|_| deployment.start(FLAGS)).collect();
+        instances.iter().for_each(|instance| instance.until_printed("partitions restored"));
+        let (share, random) = (lines.len() / rounds, Xoshiro256PlusPlus::seed_from_u64(seed));
+        Self { deployment, lines, sent: 0, share, instances, random, kills: 0 }
+    }
+
+    fn leader(&self) -> i32 {
+        self.deployment.kafka.leaders(&self.deployment.topic("alerts"))[0]
+    }
+
+    /// Kafka picks it by Java's hash of the group's name.
+    fn coordinator(&self) -> i32 {
+        let leaders = self.deployment.kafka.leaders("__consumer_offsets");
+        let hash = self
+            .deployment
+            .topic("detect")
+            .bytes()
+            .fold(0_i32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
+        leaders[hash.unsigned_abs() as usize % leaders.len()]
+    }
+
+    /// Sends this many quarters of a round's events, a quarter at a time.
+    fn feed(&mut self, quarters: usize) {
+        for _ in 0..quarters {
+            let end = self.lines.len().min(self.sent + self.share / 4);
+            self.deployment.send(&self.lines[self.sent..end]);
+            self.sent = end;
+        }
+    }
+
+    /// Feeds, and waits until that has led to published scores, so that no fault strikes an idle service.
+    fn feed_until_progress(&mut self, quarters: usize) {
+        let scores = |deployment: &Deployment| deployment.published("scores").len();
+        let before = scores(&self.deployment);
+        self.feed(quarters);
+        eventually("the service made progress", || {
+            self.instances.iter().for_each(|instance| assert_eq!(instance.exit_status(), None));
+            scores(&self.deployment) > before
+        });
+    }
+
+    fn suffer(&mut self, fault: Fault) {
+        match fault {
+            Fault::Kill(moment) => {
+                drop(self.strike(moment, "KILL"));
+                self.kills += 1;
+                self.feed(2);
+            }
+            Fault::Freeze(moment) => {
+                let frozen = self.strike(moment, "STOP");
+                // The others have taken over and moved on, so whatever it still holds is stale.
+                self.feed_until_progress(1);
+                eventually("the others owned everything", || self.owned("detect") + self.owned("ingest") == 8.0);
+                let revocations = frozen.printed().matches("partitions revoked").count();
+                frozen.signal("CONT");
+                frozen.until("it knew", |it| it.printed().matches("partitions revoked").count() > revocations);
+                self.instances.push(frozen);
+                self.feed(1);
+            }
+            Fault::JoinAndLeave => {
+                self.instances.push(self.deployment.start(FLAGS));
+                self.feed(2);
+                self.instances.last().unwrap().until_printed("partitions assigned");
+                self.feed(1);
+                self.instances[0].until_printed("listening");
+                self.instances.remove(0).terminate();
+                self.feed_until_progress(1);
+            }
+            Fault::LoseLeader | Fault::LoseCoordinator => {
+                self.feed(3);
+                thread::sleep(Duration::from_secs(1));
+                self.feed_until_progress(1);
+            }
+        }
+        while self.instances.len() < INSTANCES {
+            self.instances.push(self.deployment.start(FLAGS));
+        }
+    }
+
+    fn owned(&self, stage: &str) -> f64 {
+        self.instances.iter().map(|it| it.metric(&format!("cad_partitions{{stage=\"{stage}\"}}"))).sum()
+    }
+
+    /// Feeds half a round, signals the first instance that reaches the moment, and takes it out.
+    fn strike(&mut self, moment: Moment, signal: &'static str) -> Instance {
+        let (cue, longest_delay) = match moment {
+            Moment::Random => (["committing", ""], 600_000),
+            Moment::IngestCommit => (["committing", ".ingest."], 4_000),
+            Moment::DetectCommit => (["committing", ".detect."], 4_000),
+            Moment::Restore => (["partitions assigned", "detect"], 150_000),
+        };
+        let delay = Duration::from_micros(self.random.random_range(0..longest_delay));
+        if let Moment::Restore = moment {
+            self.instances.push(self.deployment.start(FLAGS));
+        }
+        let is_taken = Arc::new(AtomicBool::new(false));
+        let struck: Vec<_> = self.instances.iter().map(|_| Arc::new(AtomicBool::new(false))).collect();
+        for (instance, is_struck) in self.instances.iter().zip(&struck) {
+            let (is_taken, is_struck) = (Arc::clone(&is_taken), Arc::clone(is_struck));
+            instance.watch(move |line, child| {
+                if cue.iter().all(|part| line.contains(part)) && !is_taken.swap(true, Ordering::SeqCst) {
+                    thread::sleep(delay);
+                    let mut child = child.lock().unwrap();
+                    match signal {
+                        "KILL" => child.kill().unwrap(),
+                        _ => drop(Command::new("kill").args(["-s", signal, &child.id().to_string()]).status().unwrap()),
+                    }
+                    is_struck.store(true, Ordering::SeqCst);
+                }
+            });
+        }
+        self.feed(2);
+        let victim = || struck.iter().position(|is_struck| is_struck.load(Ordering::SeqCst));
+        eventually("an instance reached the moment", || victim().is_some());
+        self.instances.remove(victim().unwrap())
+    }
+
+    fn finish(mut self) {
+        let published = self.deployment.published("alerts").len();
+        self.deployment.send(&self.lines[self.sent..]);
+        self.instances.iter().for_each(|instance| instance.until_printed("listening"));
+        self.instances.drain(..).for_each(|instance| drop(instance.terminate()));
+        self.deployment.start(&format!("{FLAGS} --until-end")).succeeds();
+        let [alerts, scores] = self.deployment.assert_equals_scan(&self.lines);
+        assert!(published * 2 >= alerts, "only {published} of {alerts} alerts came amid the faults");
+        eprintln!(
+            "{}: {} kills; {alerts} alerts and {scores} scores equal scan's",
+            self.deployment.detection, self.kills
+        );
+    }
+}

@@ -1,0 +1,122 @@
+//! What `cad run` publishes is what `cad scan` prints.
+
+use std::time::Duration;
+
+use rdkafka::Message;
+use rdkafka::message::Headers;
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use serde_json::Value;
+
+use crate::support::traffic::{self, BOTS, Line, MARKET, WEB};
+use crate::support::{Deployment, Kafka, PATIENCE};
+
+#[test]
+fn two_instances_on_two_topics_publish_the_web_alerts_of_scan() {
+    let deployment = Deployment::new(Kafka::any(), "--profile web", 6);
+    let lines = traffic::web(1, 3, 8);
+    let (some, others): (Vec<_>, Vec<_>) = lines.iter().cloned().partition(|line| line.at % 3 == 0);
+    deployment.send(&others);
+    let second = deployment.topic("more-input");
+    deployment.kafka.create_topic(&second, 1, &[]);
+    deployment.kafka.send(&second, &[], some.iter().map(|line| (0, None, Some(line.text.as_bytes()))));
+
+    let flags = format!("--until-end --input-topic {} {second}", deployment.input);
+    for instance in [deployment.start(&flags), deployment.start(&flags)] {
+        instance.succeeds();
+    }
+    deployment.assert_equals_scan(&lines);
+    deployment.assert_valid("alerts", "alert");
+    deployment.assert_valid("scores", "score");
+    for record in deployment.kafka.read(&deployment.topic("alerts")) {
+        let alert: Value = serde_json::from_slice(record.payload().unwrap()).unwrap();
+        assert_eq!(record.key(), alert["incident_id"].as_str().map(str::as_bytes));
+        assert_eq!(record.headers().unwrap().get(0).value, Some(deployment.group.as_bytes()));
+    }
+    assert!(deployment.alerts().iter().any(|alert| alert["member_count"] == BOTS));
+}
+
+#[test]
+fn compressed_prices_give_the_alerts_of_scan_and_a_second_run_adds_none() {
+    let deployment = Deployment::new(Kafka::any(), MARKET, 4);
+    let lines = traffic::market(2, 260);
+    for (partition, codec) in (0..).zip(["gzip", "snappy", "lz4", "zstd"]) {
+        let share = lines.iter().skip(partition as usize).step_by(4);
+        let records = share.map(|line| (partition, None, Some(line.text.as_bytes())));
+        deployment.kafka.send(&deployment.input, &[("compression.type", codec)], records);
+    }
+    deployment.run_to_end();
+    deployment.run_to_end();
+    deployment.assert_equals_scan(&lines);
+    deployment.assert_valid("alerts", "alert");
+    deployment.assert_valid("scores", "score");
+    let panes = deployment.kafka.extents(&deployment.topic("panes"));
+    assert!(panes.iter().all(|&(start, end)| start > 0 && end - start <= 1), "read panes are deleted: {panes:?}");
+}
+
+#[test]
+fn aborted_input_is_not_read_and_markers_do_not_hide_the_end() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    let lines = traffic::web(3, 1, 2);
+    let producer: BaseProducer = deployment.kafka.client(&[("transactional.id", &deployment.input)]);
+    producer.init_transactions(PATIENCE).unwrap();
+    for commits in [true, false] {
+        producer.begin_transaction().unwrap();
+        for line in &lines {
+            producer.send(BaseRecord::<(), _>::to(&deployment.input).payload(&line.text)).unwrap();
+        }
+        producer.flush(PATIENCE).unwrap();
+        producer.poll(Duration::ZERO);
+        if commits { producer.commit_transaction(PATIENCE) } else { producer.abort_transaction(PATIENCE) }.unwrap();
+    }
+    deployment.run_to_end();
+    deployment.assert_equals_scan(&lines);
+}
+
+#[test]
+fn unreadable_records_become_dead_letters_and_the_service_goes_on() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    let huge = "\u{1}".repeat(900_000);
+    let unreadable: [&[u8]; 3] = [b"\x1b[2Jnot a log line", b"{\"ts\": \xff", huge.as_bytes()];
+    let records = unreadable.map(Some).into_iter().chain([None]);
+    deployment.kafka.send(&deployment.input, &[], records.map(|record| (0, None, record)));
+    let lines = traffic::web(4, 1, 2);
+    deployment.send(&lines);
+
+    let log = deployment.run_to_end();
+    assert!(log.contains("dead-letter topic") && !log.contains('\x1b'), "{log}");
+    deployment.assert_equals_scan(&lines);
+    deployment.assert_valid("dead-letters", "dead-letter");
+    let letters = deployment.published("dead-letters");
+    assert_eq!(letters.len(), unreadable.len());
+    for (offset, (letter, record)) in letters.iter().zip(unreadable).enumerate() {
+        let letter: Value = serde_json::from_str(letter).unwrap();
+        assert_eq!((&letter["topic"], &letter["partition"]), (&deployment.input.as_str().into(), &0.into()));
+        assert_eq!((&letter["offset"], &letter["record_bytes"]), (&offset.into(), &record.len().into()));
+        assert!(String::from_utf8_lossy(record).starts_with(letter["record"].as_str().unwrap()));
+        assert!(!letter["reason"].as_str().unwrap().is_empty());
+    }
+}
+
+#[test]
+fn a_pane_of_many_megabytes_crosses_kafka_and_a_restart() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    let mut lines = traffic::web(5, 1, 2);
+    let last = lines.last().unwrap().at;
+    // Hashes, so that compression cannot hide the size.
+    let noise =
+        |seed: u64| (0..24).map(move |part| format!("{:x}", xxhash_rust::xxh3::xxh3_64_with_seed(&[part], seed)));
+    let crawl = |index: u64| -> Line {
+        let client = format!("198.18.{}.{}", index / 2 % 256, index / 512);
+        traffic::request(last, 0, &client, &format!("/{}", noise(index).collect::<String>()))
+    };
+    lines.extend((0..10_000).map(crawl));
+    deployment.send(&lines);
+    let instance = deployment.start("");
+    instance.until_metric("cad_events_total", |events| events == lines.len() as f64);
+    let state_bytes =
+        || deployment.kafka.read(&deployment.topic("state")).iter().flat_map(Message::payload).flatten().count();
+    instance.until("the pane was stored", |_| state_bytes() > 3_000_000);
+    instance.terminate();
+    deployment.run_to_end();
+    deployment.assert_equals_scan(&lines);
+}

@@ -1,0 +1,10 @@
+//! The real binary on a real Apache Kafka, which the tests start unless `KAFKA_BROKERS` names one.
+
+mod chaos;
+mod commands;
+mod delivery;
+mod event_time;
+mod fixture;
+mod operation;
+mod security;
+mod support;
