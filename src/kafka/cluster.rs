@@ -75,6 +75,8 @@ impl Cluster {
             match client.context().take_trouble() {
                 Some((Code::Authentication, reason)) => return Err(Error::Credentials(reason)),
                 Some((Code::SSL, reason)) => return Err(Error::Tls(reason)),
+                // TLS 1.3 refuses a client's certificate only after the handshake.
+                Some((_, reason)) if reason.contains("SSL alert") => return Err(Error::Tls(reason)),
                 Some((_, latest)) => reason = latest,
                 None => {}
             }

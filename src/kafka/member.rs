@@ -96,11 +96,18 @@ impl<'a, T: Send + 'static> Member<'a, T> {
     }
 
     /// After a None, ask `next_change` before polling or committing again: a rebalance may have run.
-    pub fn poll(&self, patience: Duration) -> Result<Option<BorrowedMessage<'_>>, Error> {
-        let cause = match self.consumer.poll(patience) {
-            Some(Err(cause)) => cause,
-            polled => return Ok(polled.and_then(Result::ok)),
-        };
+    pub fn poll(&self, mut patience: Duration) -> Result<Option<BorrowedMessage<'_>>, Error> {
+        loop {
+            match self.consumer.poll(patience) {
+                // An outage leaves hundreds of errors, and word of a rebalance can wait behind them.
+                Some(Err(cause)) => self.tolerate(cause)?,
+                polled => return Ok(polled.and_then(Result::ok)),
+            }
+            patience = Duration::ZERO;
+        }
+    }
+
+    fn tolerate(&self, cause: KafkaError) -> Result<(), Error> {
         let reason = || self.consumer.context().listener.take_trouble().map(|(_, reason)| reason).unwrap_or_default();
         match (&cause, error::code(&cause)) {
             (_, Some(Code::InvalidSessionTimeout)) => {
@@ -111,10 +118,10 @@ impl<'a, T: Send + 'static> Member<'a, T> {
             }
             (KafkaError::MessageConsumptionFatal(_), _) => Err(Error::of(format!("go on: {}", reason()), cause)),
             // The surveyor reports these.
-            (_, Some(Code::BrokerTransportFailure | Code::AllBrokersDown | Code::Resolve)) => Ok(None),
+            (_, Some(Code::BrokerTransportFailure | Code::AllBrokersDown | Code::Resolve)) => Ok(()),
             _ => {
                 tracing::warn!(stage = self.status.name, %cause, reason = reason(), "cannot read for now");
-                Ok(None)
+                Ok(())
             }
         }
     }

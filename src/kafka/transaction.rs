@@ -4,12 +4,13 @@
 //! overrun its timeout, and a crash seldom leaves one open to hold up readers.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerGroupMetadata;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
 use rdkafka::{ClientContext, Message, TopicPartitionList};
@@ -33,6 +34,11 @@ const PRODUCER: client::Settings<'_> = &[
 ];
 
 const INIT_PATIENCE: Duration = Duration::from_secs(2);
+/// How long past its timeout a call may take before it counts as stuck.
+const GRACE: Duration = Duration::from_secs(1);
+const DELIVERY_PAUSE: Duration = Duration::from_micros(250);
+
+type Client = Arc<BaseProducer<Deliveries>>;
 
 /// A record waiting for its transaction.
 #[derive(Debug)]
@@ -73,7 +79,7 @@ pub struct Transactor {
     /// Unique to this instance and stage. A former owner is fenced by its offsets, not by this id.
     id: String,
     timeout: Duration,
-    producer: BaseProducer<Deliveries>,
+    producer: Client,
     is_initialised: bool,
 }
 
@@ -99,18 +105,22 @@ impl Transactor {
         offsets: &TopicPartitionList,
         membership: impl FnOnce() -> Option<ConsumerGroupMetadata>,
     ) -> Result<Outcome, Error> {
+        self.tend();
+        // A producer that has lived through an outage is the kind that gets stuck; see `call`.
+        if self.is_initialised && self.producer.context().listener.take_trouble().is_some() {
+            self.replace_producer()?;
+        }
         let outcome = match self.prepare(records, offsets, membership) {
             Err(error) if error.may_pass() => Outcome::Aborted(error),
             Err(error) => return Err(error),
-            Ok(()) => match self.producer.commit_transaction(self.timeout) {
+            Ok(()) => match self.call(|producer, timeout| producer.commit_transaction(timeout))? {
                 Ok(()) => return Ok(Outcome::Committed),
                 Err(cause) => Outcome::Unknown(Error::of("commit a transaction", cause)),
             },
         };
         if self.is_initialised {
             // A successor with the same id ends the open transaction, whatever state the failure left.
-            self.producer = producer(&self.connection, &self.id)?;
-            self.is_initialised = false;
+            self.replace_producer()?;
             if let Err(error) = self.initialise() {
                 tracing::debug!(%error, "the failed transaction is left to time out");
             }
@@ -120,7 +130,32 @@ impl Transactor {
 
     /// Takes the client's log lines and errors, which pile up between transactions.
     pub fn tend(&self) {
-        self.producer.poll(Duration::ZERO);
+        // A poll takes one of them, or the reports of one batch. The count includes all of these.
+        loop {
+            let waiting = self.producer.in_flight_count();
+            self.producer.poll(Duration::ZERO);
+            if self.producer.in_flight_count() >= waiting {
+                return;
+            }
+        }
+    }
+
+    fn replace_producer(&mut self) -> Result<(), Error> {
+        self.producer = producer(&self.connection, &self.id)?;
+        self.is_initialised = false;
+        Ok(())
+    }
+
+    /// Makes a blocking call on a thread that can be left behind. librdkafka does not apply the timeout
+    /// while it looks for the group's coordinator, and after a broker's restart it can look for ever.
+    fn call(
+        &self,
+        call: impl FnOnce(&Client, Duration) -> KafkaResult<()> + Send + 'static,
+    ) -> Result<KafkaResult<()>, Error> {
+        let (producer, timeout) = (Arc::clone(&self.producer), self.timeout);
+        let (sender, result) = mpsc::channel();
+        thread::Builder::new().name("commit".to_owned()).spawn(move || drop(sender.send(call(&producer, timeout))))?;
+        Ok(result.recv_timeout(timeout + GRACE).unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut))))
     }
 
     fn initialise(&mut self) -> Result<(), Error> {
@@ -134,7 +169,7 @@ impl Transactor {
                 return Err(Error::Setting("-X transaction.timeout.ms is more than the brokers allow".into()));
             }
             if !matches!(&cause, KafkaError::Transaction(error) if error.is_retriable()) {
-                self.producer = producer(&self.connection, &self.id)?;
+                self.replace_producer()?;
             }
             Err(Error::of(format!("use transactional ids that begin with {}.", self.group), cause))
         })
@@ -156,13 +191,17 @@ impl Transactor {
         let failed = |cause| Error::of("commit the group's offsets", cause);
         if offsets.count() > 0 {
             let membership = membership().ok_or_else(|| failed(KafkaError::ConsumerCommit(Code::AssignmentLost)))?;
-            let sent = self.producer.send_offsets_to_transaction(offsets, &membership, self.timeout);
+            let offsets = offsets.clone();
+            let sent = self
+                .call(move |producer, timeout| producer.send_offsets_to_transaction(&offsets, &membership, timeout))?;
             sent.map_err(|cause| self.delivery_failure().unwrap_or_else(|| failed(cause)))?;
         }
         // The crate's own flush waits in steps of 100 ms.
+        self.tend();
         while self.producer.in_flight_count() > 0 {
             self.await_deliveries(deadline)?;
         }
+        self.delivery_failure().map_or(Ok(()), Err)?;
         tracing::debug!(id = self.id, "committing");
         Ok(())
     }
@@ -190,7 +229,8 @@ impl Transactor {
     }
 
     fn await_deliveries(&self, deadline: Instant) -> Result<(), Error> {
-        self.producer.poll(Duration::from_millis(1));
+        // The crate's own poll spins through the last millisecond of its wait.
+        thread::sleep(DELIVERY_PAUSE);
         match self.delivery_failure() {
             Some(error) => Err(error),
             None if Instant::now() < deadline => Ok(()),
@@ -199,14 +239,14 @@ impl Transactor {
     }
 
     fn delivery_failure(&self) -> Option<Error> {
-        self.producer.poll(Duration::ZERO);
+        self.tend();
         self.producer.context().failure.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 }
 
-fn producer(connection: &Connection, id: &str) -> Result<BaseProducer<Deliveries>, Error> {
+fn producer(connection: &Connection, id: &str) -> Result<Client, Error> {
     let context = Deliveries { listener: Listener::new(connection), failure: Mutex::default() };
-    client::create(connection, &[PRODUCER], &[("transactional.id", id)], context)
+    client::create(connection, &[PRODUCER], &[("transactional.id", id)], context).map(Arc::new)
 }
 
 fn write_error(topic: &str, cause: KafkaError) -> Error {

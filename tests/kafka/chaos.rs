@@ -52,8 +52,10 @@ fn schedule(random: &mut Xoshiro256PlusPlus, kills: usize, nodes: u16) -> Vec<Fa
         faults.extend([Fault::Freeze(moment), Fault::JoinAndLeave]);
     }
     // With one broker, losing the leader is a restart of the whole cluster.
-    faults.push(Fault::LoseLeader);
-    faults.extend((nodes > 1).then_some(Fault::LoseCoordinator));
+    for _ in 0..kills.div_ceil(10) {
+        faults.push(Fault::LoseLeader);
+        faults.extend((nodes > 1).then_some(Fault::LoseCoordinator));
+    }
     faults.shuffle(random);
     faults
 }

@@ -21,7 +21,7 @@ use crate::text::printable;
 
 const POLL: Duration = Duration::from_millis(50);
 /// Long enough for the rest of a transaction's records to arrive, so that one commit answers them all.
-const POLL_WITH_NEWS: Duration = Duration::from_millis(5);
+const POLL_WITH_NEWS: Duration = Duration::from_millis(2);
 const REVIEW_INTERVAL: Duration = Duration::from_millis(100);
 const SURVEY_PERIOD: Duration = Duration::from_millis(250);
 /// Open panes are stored whole at each commit, so with nothing to publish commits are rare.

@@ -58,7 +58,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
     while !job.stop.is_requested() && plan.input_ended.get().is_none() {
         let is_drained = stage.read()?;
         stage.follow_changes()?;
-        if stage.batch.is_full() || reviewed_at.elapsed() >= REVIEW_INTERVAL {
+        if stage.batch.is_full() || (is_drained && stage.has_crossed()) || reviewed_at.elapsed() >= REVIEW_INTERVAL {
             stage.retry_held();
             stage.review()?;
             reviewed_at = Instant::now();
@@ -206,12 +206,15 @@ impl Ingest<'_> {
             .map(Shipment::Watermark)
     }
 
-    fn is_commit_due(&self, is_drained: bool) -> bool {
-        // Other instances may be waiting to hear that our partitions have passed the end of a pane.
-        let has_crossed = |source: &Source| {
+    /// Whether a partition has passed the end of a pane since the last commit. Other instances may be waiting for that.
+    fn has_crossed(&self) -> bool {
+        self.sources.iter().any(|source| {
             self.watermark_at(source.progress.time) > self.watermark_at(source.committed.and_then(|it| it.time))
-        };
-        let wait = match self.news().is_some() || self.sources.iter().any(has_crossed) {
+        })
+    }
+
+    fn is_commit_due(&self, is_drained: bool) -> bool {
+        let wait = match self.news().is_some() || self.has_crossed() {
             true if is_drained => URGENT_AFTER,
             true => URGENT_BY,
             false if self.has_progress() => COMMIT_INTERVAL,

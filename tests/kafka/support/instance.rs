@@ -147,7 +147,7 @@ impl Drop for Instance {
         drop(child);
         if thread::panicking() {
             let printed = self.printed();
-            let lines: Vec<_> = printed.lines().collect();
+            let lines: Vec<_> = printed.lines().filter(|line| !line.contains("librdkafka: ")).collect();
             eprintln!("--- the last lines of an instance\n{}", lines[lines.len().saturating_sub(30)..].join("\n"));
         }
     }
