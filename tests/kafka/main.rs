@@ -5,6 +5,7 @@ mod commands;
 mod delivery;
 mod event_time;
 mod fixture;
+mod inputs;
 mod operation;
 mod security;
 mod support;
