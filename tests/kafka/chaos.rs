@@ -20,7 +20,10 @@ use crate::support::{Cluster, Deployment, Instance, eventually};
 const FLAGS: &str = "--log-level debug -X session.timeout.ms=2500 -X heartbeat.interval.ms=250 \
                      -X transaction.timeout.ms=4000";
 const BROKER_SETTINGS: &str = "transaction.abort.timed.out.transaction.cleanup.interval.ms=500\n\
-                               broker.session.timeout.ms=4000\nbroker.heartbeat.interval.ms=500";
+                               broker.session.timeout.ms=4000\nbroker.heartbeat.interval.ms=500\nlog.cleaner.backoff.ms=1000";
+/// So that restores meet a topic which compaction has been through.
+const STATE_SETTINGS: [(&str, &str); 3] =
+    [("cleanup.policy", "compact"), ("segment.ms", "5000"), ("min.cleanable.dirty.ratio", "0.1")];
 const INSTANCES: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
@@ -110,6 +113,7 @@ struct Target {
 impl Target {
     fn new(cluster: &Cluster, detection: &str, lines: Vec<Line>, rounds: usize, seed: u64) -> Self {
         let deployment = Deployment::new(cluster.kafka(), detection, 4);
+        deployment.kafka.create_topic(&deployment.topic("state"), 4, &STATE_SETTINGS);
         let instances: Vec<_> = (0..INSTANCES).map(|_| deployment.start(FLAGS)).collect();
         instances.iter().for_each(|instance| instance.until_printed("partitions restored"));
         let (share, random) = (lines.len() / rounds, Xoshiro256PlusPlus::seed_from_u64(seed));
@@ -234,9 +238,12 @@ impl Target {
         self.instances.drain(..).for_each(|instance| drop(instance.terminate()));
         self.deployment.start(&format!("{FLAGS} --until-end")).succeeds();
         let [alerts, scores] = self.deployment.assert_equals_scan(&self.lines);
+        let (kafka, state) = (&self.deployment.kafka, self.deployment.topic("state"));
+        let written: i64 = kafka.extents(&state).iter().map(|&(_, end)| end).sum();
+        let kept = kafka.read(&state).len();
         assert!(published * 2 >= alerts, "only {published} of {alerts} alerts came amid the faults");
         eprintln!(
-            "{}: {} kills; {alerts} alerts and {scores} scores equal scan's",
+            "{}: {} kills; {alerts} alerts and {scores} scores equal scan's; {kept} state records left in {written} offsets",
             self.deployment.detection, self.kills
         );
     }
