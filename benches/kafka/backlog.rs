@@ -12,7 +12,7 @@ use crate::support::traffic::DAY;
 use crate::support::{Deployment, Kafka, PATIENCE};
 use crate::{Row, Target, load, usage};
 
-const EVENTS: usize = 3_000_000;
+const EVENTS: usize = 1_000_000;
 const ROUNDS: usize = 3;
 
 #[derive(Deserialize)]
@@ -32,18 +32,24 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
     let mut deployment = load::deployment(kafka, 6);
     deployment.send(&lines);
     // The best round of each, as other work on the machine only ever adds time.
-    let (mut bare, mut service) = (f64::MAX, f64::MAX);
+    let (mut bare, mut service) = (f64::MAX, [f64::MAX; 3]);
     for round in 0..ROUNDS {
         deployment.group += &format!("-{round}");
         bare = bare.min(parse_all(&deployment));
-        service = service.min(usage::cpu_seconds(load::caught_up(&deployment, &lines).pid()));
+        let instance = load::caught_up(&deployment, &lines);
+        let [ingest, detect] = ["ingest", "detect"].map(|stage| usage::cpu_seconds_of(instance.pid(), stage));
+        let total = usage::cpu_seconds(instance.pid());
+        if total < service[0] {
+            service = [total, ingest, detect];
+        }
     }
-    let [service_rate, bare_rate] = [service, bare].map(|seconds| EVENTS as f64 / seconds);
+    let microseconds = |seconds: f64| seconds * 1e6 / EVENTS as f64;
+    let ([total, ingest, detect], bare) = (service.map(microseconds), microseconds(bare));
     vec![Row {
         name: "backlog: events a CPU-second, to a bare consumer's",
-        ratio: service_rate / bare_rate,
+        ratio: bare / total,
         target: Target::AtLeast(0.5),
-        detail: format!("{service_rate:.0} and {bare_rate:.0}"),
+        detail: format!("{total:.2} and {bare:.2} µs an event; ingest {ingest:.2}, detect {detect:.2}"),
     }]
 }
 

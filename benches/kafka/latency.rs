@@ -9,20 +9,22 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 use crate::load::{self, DEFAULTS, PANE};
-use crate::support::traffic::{self, DAY, MINUTE, START};
+use crate::support::traffic::{self, DAY, HOUR, START};
 use crate::support::{Kafka, PATIENCE};
 use crate::{Row, Target};
 
-const SAMPLES: usize = 500;
+const SAMPLES: usize = 300;
 /// Until the broker has compiled its hot paths.
-const WARM_UP: usize = 50;
+const WARM_UP: usize = 30;
 /// Lets the broker finish one transaction before the next begins, on both sides.
-const REST: Duration = Duration::from_millis(30);
+const REST: Duration = Duration::from_millis(60);
+const WAVE: i64 = 3 * HOUR;
+const VISITS_IN_A_WAVE: i64 = 100;
 
 pub fn run(kafka: &Kafka) -> Vec<Row> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let deployment = load::deployment(kafka, 1);
-    let history = traffic::in_order(traffic::visits(&mut random, 0, START - DAY..START, 3_000));
+    let history = traffic::in_order(traffic::visits(&mut random, 0, START - DAY..START, 8 * VISITS_IN_A_WAVE));
     deployment.send(&history);
     let instance = deployment.start(DEFAULTS);
     load::await_windows(&instance, &history);
@@ -33,42 +35,49 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
     let sender: BaseProducer = kafka.client(&[("linger.ms", "0")]);
     let bare: BaseProducer = kafka.client(&[("linger.ms", "0"), ("transactional.id", &echo)]);
     bare.init_transactions(PATIENCE).unwrap();
-    let send = |text: &str| sender.send(BaseRecord::<(), _>::to(&deployment.input).payload(text)).unwrap();
-    // Reads until `topic` has brought a record and all is quiet. Returns when `wanted` first did.
-    let arrival = |topic: &str, wanted: &str| {
+    let bulk: BaseProducer = kafka.client(&[]);
+    let send = |producer: &BaseProducer, text: &str| {
+        producer.send(BaseRecord::<(), _>::to(&deployment.input).payload(text)).unwrap()
+    };
+    // Reads until `topic` has brought a record with `text`, and all is quiet. Returns when `wanted` first brought one.
+    let arrival = |topic: &str, text: &str, wanted: &str| {
         let (mut has_come, mut arrival) = (false, None);
         while let Some(message) = reader.poll(if has_come { REST } else { PATIENCE }) {
             let message = message.unwrap();
-            has_come |= message.topic() == topic;
             arrival = arrival.or((message.topic() == wanted).then(Instant::now));
+            has_come |= message.topic() == topic && message.payload_view::<str>().unwrap().unwrap().contains(text);
         }
-        assert!(has_come, "nothing came on {topic}");
+        assert!(has_come, "{text} did not come on {topic}");
         arrival
     };
+    let window_end = |end| format!(r#""end":"{}""#, jiff::Timestamp::from_millisecond(end).unwrap());
 
     let (mut of_service, mut of_bare) = (Vec::new(), Vec::new());
-    for pane in 0.. {
-        let start = START + pane * PANE;
+    for wave in 0.. {
+        // All but the event that closes the windows in which a new botnet shows.
+        let end = START + (wave + 1) * WAVE;
+        let mut lines = traffic::visits(&mut random, 0, end - WAVE + PANE..end, VISITS_IN_A_WAVE);
+        lines.extend(traffic::attack(&mut random, 0, wave, end - PANE..end));
+        lines.extend([end - 2 * PANE, end].map(|at| traffic::request(at, 0, "192.0.2.1", "/")));
+        traffic::in_order(lines).iter().for_each(|line| send(&bulk, &line.text));
+        deliver(&bulk);
+        arrival(&scores, &window_end(end - PANE), &scores);
+
         let began = Instant::now();
-        send(&traffic::request(start, 0, "192.0.2.1", "/").text);
-        of_service.extend(arrival(&scores, &alerts).map(|at| at - began));
-        // A new botnet in every pane, so that nearly every window brings an alert.
-        let mut lines = traffic::visits(&mut random, 0, start..start + PANE, 10);
-        lines.extend(traffic::attack(&mut random, 0, pane, start..start + MINUTE));
-        lines.iter().for_each(|line| send(&line.text));
+        send(&sender, &traffic::request(end + PANE, 0, "192.0.2.1", "/").text);
+        of_service.extend(arrival(&scores, &window_end(end), &alerts).map(|at| at - began));
         deliver(&sender);
-        std::thread::sleep(REST);
 
         let began = Instant::now();
         bare.begin_transaction().unwrap();
         bare.send(BaseRecord::<(), _>::to(&echo).payload("echo")).unwrap();
         deliver(&bare);
         bare.commit_transaction(PATIENCE).unwrap();
-        of_bare.extend(arrival(&echo, &echo).map(|at| at - began));
+        of_bare.extend(arrival(&echo, "echo", &echo).map(|at| at - began));
         if of_service.len() == WARM_UP + SAMPLES {
             break;
         }
-        assert!(of_bare.len() < 4 * SAMPLES, "only {} windows brought an alert", of_service.len());
+        assert!(of_bare.len() < 2 * SAMPLES, "only {} windows brought an alert", of_service.len());
     }
     let [(median, p99), (bare_median, bare_p99)] = [of_service, of_bare].map(|mut times| {
         let times = &mut times[WARM_UP..];

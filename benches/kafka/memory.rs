@@ -8,7 +8,7 @@ use crate::{Row, Target, usage};
 const PARTITIONS: i32 = 6;
 
 pub fn catching_up(kafka: &Kafka) -> Vec<Row> {
-    let lines = load::shop(2_000_000, 1, 2 * DAY);
+    let lines = load::shop(1_000_000, 1, 2 * DAY);
     let steady = {
         let deployment = load::deployment(kafka, PARTITIONS);
         let instance = deployment.start(DEFAULTS);
@@ -39,7 +39,7 @@ pub fn catching_up(kafka: &Kafka) -> Vec<Row> {
 
 pub fn long_stream(kafka: &Kafka) -> Vec<Row> {
     // History fills in 14 days, and until then memory is meant to grow.
-    let lines = load::shop(5_000_000, 1, 160 * DAY);
+    let lines = load::shop(2_000_000, 1, 160 * DAY);
     let [(short_memory, short_time), (long_memory, long_time)] = [&lines[..lines.len() / 10], &lines].map(|lines| {
         let deployment = load::deployment(kafka, PARTITIONS);
         deployment.send(lines);

@@ -9,7 +9,7 @@ use crate::support::traffic::{HOUR, Line};
 use crate::support::{Deployment, Kafka, PATIENCE};
 use crate::{Row, Target, usage};
 
-const EVENTS: usize = 3_000_000;
+const EVENTS: usize = 2_000_000;
 
 pub fn run(kafka: &Kafka) -> Vec<Row> {
     let lines = load::shop(EVENTS, 1_000, 3 * HOUR);
