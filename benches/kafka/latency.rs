@@ -16,8 +16,8 @@ use crate::{Row, Target};
 const SAMPLES: usize = 300;
 /// Until the broker has compiled its hot paths.
 const WARM_UP: usize = 30;
-/// Lets the broker finish one transaction before the next begins, on both sides.
-const REST: Duration = Duration::from_millis(60);
+/// Windows close minutes apart, so both sides begin with the service and the broker at rest.
+const REST: Duration = Duration::from_millis(150);
 const WAVE: i64 = 3 * HOUR;
 const VISITS_IN_A_WAVE: i64 = 100;
 
@@ -39,15 +39,15 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
     let send = |producer: &BaseProducer, text: &str| {
         producer.send(BaseRecord::<(), _>::to(&deployment.input).payload(text)).unwrap()
     };
-    // Reads until `topic` has brought a record with `text`, and all is quiet. Returns when `wanted` first brought one.
-    let arrival = |topic: &str, text: &str, wanted: &str| {
+    // Reads until a score with `text` has come, and all is quiet. Returns when the first alert came.
+    let arrival = |text: &str| {
         let (mut has_come, mut arrival) = (false, None);
         while let Some(message) = reader.poll(if has_come { REST } else { PATIENCE }) {
             let message = message.unwrap();
-            arrival = arrival.or((message.topic() == wanted).then(Instant::now));
-            has_come |= message.topic() == topic && message.payload_view::<str>().unwrap().unwrap().contains(text);
+            arrival = arrival.or((message.topic() == alerts).then(Instant::now));
+            has_come |= message.topic() == scores && message.payload_view::<str>().unwrap().unwrap().contains(text);
         }
-        assert!(has_come, "{text} did not come on {topic}");
+        assert!(has_come, "{text} did not come on {scores}");
         arrival
     };
     let window_end = |end| format!(r#""end":"{}""#, jiff::Timestamp::from_millisecond(end).unwrap());
@@ -61,11 +61,11 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
         lines.extend([end - 2 * PANE, end].map(|at| traffic::request(at, 0, "192.0.2.1", "/")));
         traffic::in_order(lines).iter().for_each(|line| send(&bulk, &line.text));
         deliver(&bulk);
-        arrival(&scores, &window_end(end - PANE), &scores);
+        arrival(&window_end(end - PANE));
 
         let began = Instant::now();
         send(&sender, &traffic::request(end + PANE, 0, "192.0.2.1", "/").text);
-        of_service.extend(arrival(&scores, &window_end(end), &alerts).map(|at| at - began));
+        of_service.extend(arrival(&window_end(end)).map(|at| at - began));
         deliver(&sender);
 
         let began = Instant::now();
@@ -73,7 +73,8 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
         bare.send(BaseRecord::<(), _>::to(&echo).payload("echo")).unwrap();
         deliver(&bare);
         bare.commit_transaction(PATIENCE).unwrap();
-        of_bare.extend(arrival(&echo, "echo", &echo).map(|at| at - began));
+        assert_eq!(reader.poll(PATIENCE).unwrap().unwrap().topic(), echo);
+        of_bare.push(began.elapsed());
         if of_service.len() == WARM_UP + SAMPLES {
             break;
         }

@@ -146,8 +146,8 @@ fn an_idle_key_leaves_nothing_in_the_state_topic() {
     instance.until_printed("started");
     instance.until("the site was stored", |_| stored_keys().contains("site0"));
     deployment.send(&[traffic::request(START + 30 * DAY, 1, "192.0.2.1", "/")]);
-    instance.until("only the new site was stored", |_| !stored_keys().contains("site0"));
-    assert!(stored_keys().contains("site1"));
+    instance.until("the new site was stored", |_| stored_keys().contains("site1"));
+    instance.until("the old site was gone", |_| !stored_keys().contains("site0"));
     instance.until_metric("cad_keys", |keys| keys == 1.0);
 }
 

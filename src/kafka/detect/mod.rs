@@ -41,6 +41,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         member: Member::join(job, &status.detect, topics, SURVEY_PERIOD, restore::load)?,
         tasks: BTreeMap::new(),
         committed_at: Instant::now(),
+        checkpointed_at: Instant::now(),
         commit_time: Duration::ZERO,
         final_ends: None,
         is_finished: false,
@@ -57,11 +58,11 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
             reviewed_at = Instant::now();
         }
         if stage.is_commit_due(is_drained) {
-            stage.commit()?;
+            stage.commit(stage.is_checkpoint_due())?;
             stage.follow_changes()?;
         }
     }
-    stage.commit()
+    stage.commit(true)
 }
 
 struct Detect<'a> {
@@ -70,6 +71,8 @@ struct Detect<'a> {
     member: Member<'a, Task>,
     tasks: BTreeMap<Partition, Task>,
     committed_at: Instant,
+    /// When every task was last committed, and not only those with news.
+    checkpointed_at: Instant,
     commit_time: Duration,
     /// With `--until-end`, the panes topic as it was after the input ended.
     final_ends: Option<Extents>,
@@ -140,7 +143,7 @@ impl Detect<'_> {
     }
 
     fn has_news(&self) -> bool {
-        self.tasks.values().any(|task| !task.outbox.records.is_empty())
+        self.tasks.values().any(Task::has_news)
     }
 
     fn is_commit_due(&self, is_drained: bool) -> bool {
@@ -148,19 +151,26 @@ impl Detect<'_> {
             // The partitions may be lost, which only the poll after the due work can tell.
             return !self.tasks.values().any(Task::is_busy);
         }
-        let wait = match self.has_news() || self.plan.input_ended.get().is_some() {
-            true if is_drained => Duration::ZERO,
-            true => NEWS_INTERVAL,
-            false => CHECKPOINT_INTERVAL,
-        };
-        self.committed_at.elapsed() >= wait.max(self.commit_time * WORK_FOR_EACH_COMMIT).min(CHECKPOINT_INTERVAL)
+        let has_worked = || self.committed_at.elapsed() >= NEWS_INTERVAL.max(self.commit_time * WORK_FOR_EACH_COMMIT);
+        let is_awaited = self.has_news() || self.plan.input_ended.get().is_some();
+        (is_awaited && (is_drained || has_worked()))
+            || self.checkpointed_at.elapsed() >= CHECKPOINT_INTERVAL
             || self.tasks.values().map(|task| task.outbox.bytes).sum::<usize>() >= MOST_OUTPUT_BYTES
     }
 
-    fn commit(&mut self) -> Result<(), Error> {
+    fn is_checkpoint_due(&self) -> bool {
+        self.checkpointed_at.elapsed() >= CHECKPOINT_INTERVAL || self.plan.input_ended.get().is_some()
+    }
+
+    /// Only a checkpoint takes the tasks without news, as each partition makes an alert wait longer.
+    fn commit(&mut self, is_checkpoint: bool) -> Result<(), Error> {
         let began = Instant::now();
-        let mut tasks: Vec<_> = self.tasks.iter_mut().filter(|(_, task)| task.has_progress()).collect();
+        let is_taken = |task: &Task| task.has_news() || (is_checkpoint && task.has_progress());
+        let mut tasks: Vec<_> = self.tasks.iter_mut().filter(|(_, task)| is_taken(task)).collect();
         if tasks.is_empty() {
+            if is_checkpoint {
+                self.checkpointed_at = began;
+            }
             return Ok(());
         }
         tasks.iter_mut().for_each(|(_, task)| task.seal());
@@ -169,6 +179,9 @@ impl Detect<'_> {
             return Ok(());
         }
         (self.committed_at, self.commit_time) = (Instant::now(), began.elapsed());
+        if is_checkpoint {
+            self.checkpointed_at = self.committed_at;
+        }
         for outbox in tasks.into_iter().map(|(_, task)| task.take_committed()) {
             self.job.status.alerts.inc_by(outbox.alerts.len() as u64);
             self.late_events.record(outbox.late);

@@ -126,8 +126,12 @@ impl Task {
         }
     }
 
+    pub fn has_news(&self) -> bool {
+        !self.outbox.records.is_empty()
+    }
+
     pub fn has_progress(&self) -> bool {
-        self.is_busy() || self.checkpoint != self.committed || !self.outbox.records.is_empty()
+        self.is_busy() || self.checkpoint != self.committed || self.has_news()
     }
 
     /// Adds the state to the outbox, which then holds all that a successor needs.

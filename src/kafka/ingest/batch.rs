@@ -94,9 +94,9 @@ impl Batch {
         &self.records
     }
 
-    /// A record for every partition of the panes topic.
-    pub fn broadcast(&self, news: &Shipment) -> Vec<Record> {
-        (0..self.partitions).map(|partition| self.panes_record(partition, format::encode(news))).collect()
+    /// A record for each of these partitions of the panes topic.
+    pub fn broadcast(&self, news: &Shipment, partitions: &[i32]) -> Vec<Record> {
+        partitions.iter().map(|&partition| self.panes_record(partition, format::encode(news))).collect()
     }
 
     fn panes_record(&self, partition: i32, value: Vec<u8>) -> Record {

@@ -1,5 +1,6 @@
 //! Stage 1: input records in; panes, watermarks and dead letters out. It holds no state but offsets.
 
+mod audience;
 mod batch;
 mod clock;
 mod lead;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use rdkafka::Offset;
 
+use self::audience::Audience;
 use self::batch::Batch;
 use self::clock::{Clock, Table};
 use self::progress::Progress;
@@ -47,7 +49,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         clock: Clock::new(service.lateness, service.idle_after),
         table: Table::new(),
         watermark: None,
-        sent_watermark: None,
+        audience: Audience::new(plan.partitions),
         committed_at: Instant::now(),
         dead_letters: Tally::new(&status.dead_letters, "unreadable records went to the dead-letter topic"),
         future_events: Tally::new(&status.future_events, "events dated in the future do not move time on"),
@@ -83,7 +85,7 @@ struct Ingest<'a> {
     table: Table,
     /// A multiple of the pane length, as nothing falls due in between.
     watermark: Option<Millis>,
-    sent_watermark: Option<Millis>,
+    audience: Audience,
     committed_at: Instant,
     dead_letters: Tally,
     future_events: Tally,
@@ -147,7 +149,7 @@ impl Ingest<'_> {
                     self.batch = Batch::new(self.job, self.plan.partitions);
                     self.table.clear();
                     self.watermark = None;
-                    self.sent_watermark = None;
+                    self.audience = Audience::new(self.plan.partitions);
                 }
                 Change::Released(_) => {}
             }
@@ -202,7 +204,7 @@ impl Ingest<'_> {
         }
         // The owners of the partitions send it; more senders would add nothing.
         self.watermark
-            .filter(|_| self.watermark > self.sent_watermark && !self.sources.is_empty())
+            .filter(|&watermark| !self.audience.has_heard(watermark) && !self.sources.is_empty())
             .map(Shipment::Watermark)
     }
 
@@ -229,12 +231,16 @@ impl Ingest<'_> {
         for (mut element, source) in offsets.elements().into_iter().zip(&self.sources) {
             element.set_metadata(source.progress.note());
         }
-        let broadcast = news.iter().flat_map(|news| self.batch.broadcast(news)).collect::<Vec<_>>();
+        self.batch.seal().iter().filter_map(|record| record.partition).for_each(|it| self.audience.note_panes(it));
+        let told = match news {
+            Some(Shipment::Watermark(watermark)) => self.audience.next(watermark),
+            _ => (0..self.plan.partitions).collect(),
+        };
+        let broadcast = news.iter().flat_map(|news| self.batch.broadcast(news, &told)).collect::<Vec<_>>();
         if !self.member.commit(self.batch.seal().iter().chain(&broadcast), &offsets)? {
             return Ok(());
         }
         self.committed_at = Instant::now();
-        self.sent_watermark = self.watermark;
         self.sources.iter_mut().for_each(|source| source.committed = Some(source.progress));
         let batch = std::mem::replace(&mut self.batch, Batch::new(self.job, self.plan.partitions));
         self.job.status.events.inc_by(batch.events);
@@ -243,8 +249,10 @@ impl Ingest<'_> {
         self.job.status.control_messages.inc_by(batch.dropped.control);
         self.dead_letters.record(batch.dead_letters);
         self.future_events.record(batch.future_events);
-        if let Some(Shipment::End(_)) = news {
-            self.plan.input_ended.get_or_init(Instant::now);
+        match news {
+            Some(Shipment::Watermark(watermark)) => self.audience.note_told(&told, watermark),
+            Some(Shipment::End(_)) => _ = self.plan.input_ended.get_or_init(Instant::now),
+            _ => {}
         }
         Ok(())
     }
