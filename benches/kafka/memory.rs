@@ -38,8 +38,8 @@ pub fn catching_up(kafka: &Kafka) -> Vec<Row> {
 }
 
 pub fn long_stream(kafka: &Kafka) -> Vec<Row> {
-    // History fills in 14 days, and until then memory is meant to grow.
-    let lines = load::shop(2_000_000, 1, 160 * DAY);
+    // The short one must be long enough to fill the history, which takes 14 days, and every buffer.
+    let lines = load::shop(5_000_000, 1, 160 * DAY);
     let [(short_memory, short_time), (long_memory, long_time)] = [&lines[..lines.len() / 10], &lines].map(|lines| {
         let deployment = load::deployment(kafka, PARTITIONS);
         deployment.send(lines);
