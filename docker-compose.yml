@@ -1,5 +1,7 @@
-# Kafka, two instances of cad, and Prometheus on http://127.0.0.1:9090.
+# Kafka, two instances of cad, Prometheus and Grafana. On 127.0.0.1, the dashboard is at port 9464 with the token
+# as its password, Prometheus at 9090 and Grafana at 3000.
 #
+#   export CAD_HTTP_TOKEN=$(openssl rand -hex 16)
 #   docker compose up --build
 #   cad replay access.log --brokers 127.0.0.1:9092 --topic access-log
 #   cad alerts --brokers 127.0.0.1:9092
@@ -44,6 +46,8 @@ services:
       CAD_BROKERS: kafka:9094
       CAD_INPUT_TOPIC: access-log
       CAD_GROUP: cad-web
+      CAD_HTTP_TOKEN: ${CAD_HTTP_TOKEN:-}
+    ports: ["127.0.0.1:9464-9465:9464"]
     deploy:
       replicas: 2
     read_only: true
@@ -54,4 +58,18 @@ services:
   prometheus:
     image: prom/prometheus:v3.5.0
     ports: ["127.0.0.1:9090:9090"]
-    volumes: ["./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro"]
+    volumes:
+      - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./deploy/alert-rules.yml:/etc/prometheus/alert-rules.yml:ro
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/cad.json
+    volumes:
+      - ./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/cad.yml:ro
+      - ./deploy/grafana/provider.yml:/etc/grafana/provisioning/dashboards/cad.yml:ro
+      - ./deploy/grafana/cad.json:/etc/grafana/dashboards/cad.json:ro
+    depends_on: [prometheus]

@@ -1,0 +1,79 @@
+# Set the image and the settings, then: kubectl apply -f cad.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: cad
+data:
+  CAD_PROFILE: web
+  CAD_BROKERS: kafka:9092
+  CAD_INPUT_TOPIC: access-log
+  CAD_GROUP: cad-web
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: cad
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app.kubernetes.io/name: cad}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: cad}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9464"
+    spec:
+      automountServiceAccountToken: false
+      # Kubernetes would give each service whose name begins with "cad" variables that look like settings.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: cad
+          image: registry.example/cad:0.1.0
+          args: [run]
+          envFrom:
+            - configMapRef: {name: cad}
+            # CAD_HTTP_TOKEN turns the dashboard on, and CAD_KAFKA holds the credentials for Kafka.
+            - secretRef: {name: cad, optional: true}
+          ports:
+            - {name: http, containerPort: 9464}
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 20
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 500m, memory: 512Mi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: cad
+  labels: {app.kubernetes.io/name: cad}
+spec:
+  selector: {app.kubernetes.io/name: cad}
+  # The dashboard is wanted most when no instance is ready.
+  publishNotReadyAddresses: true
+  ports:
+    - {name: http, port: 9464, targetPort: http}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: cad
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: cad}
