@@ -11,6 +11,12 @@ endif
 CHAOS_SEED ?= 1
 CHAOS_KILLS ?= 15
 
+# nginx and nft are in /usr/sbin.
+export PATH := $(PATH):/usr/sbin
+
+# $(call need,PROGRAM,HOW TO GET IT)
+need = @command -v $(1) >/dev/null || { echo '$(1) is missing. On Debian or Ubuntu: $(2)' >&2; exit 1; }
+
 build:
 	cargo build --release --locked
 
@@ -18,9 +24,13 @@ demo:
 	cargo run --locked $(FEATURES) -- demo
 
 # The tests start their own Apache Kafka, or use the one in KAFKA_BROKERS.
-test:
-	@PATH="$$PATH:/usr/sbin" command -v nginx >/dev/null || \
-	  { echo 'One test needs nginx. On Debian or Ubuntu: sudo apt-get install nginx' >&2; exit 1; }
+test: node_modules
+	$(call need,nginx,sudo apt-get install nginx)
+	$(call need,nft,sudo apt-get install nftables)
+	$(call need,kcat,sudo apt-get install kcat)
+	$(call need,$(or $(CHROMIUM),chromium),sudo apt-get install chromium; or name another in CHROMIUM)
+	@python3 -c 'import confluent_kafka' 2>/dev/null || \
+	  { echo 'confluent_kafka is missing: pip install confluent-kafka' >&2; exit 1; }
 	cargo test --locked
 
 # CHAOS_KILLS counts for each profile on each of the two clusters.
@@ -34,7 +44,17 @@ chaos:
 bench-kafka:
 	cargo bench --locked --bench kafka -- $(BENCH)
 
-lint:
+node_modules: package-lock.json
+	$(call need,npm,sudo apt-get install npm)
+	npm ci --ignore-scripts --no-audit --no-fund
+	@touch $@
+
+lint: node_modules
+	$(call need,promtool,sudo apt-get install prometheus)
+	$(call need,systemd-analyze,sudo apt-get install systemd)
+	$(call need,kubernetes-validate,pip install kubernetes-validate)
+	$(call need,ruff,pip install ruff)
+	$(call need,mypy,pip install mypy confluent-kafka)
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	shellcheck .ci/run $$(git ls-files '*.sh')
@@ -43,3 +63,13 @@ lint:
 	hadolint Dockerfile
 	check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 	promtool check config --syntax-only deploy/prometheus.yml
+	promtool check rules deploy/alert-rules.yml
+	promtool test rules tests/alert-rules.yml
+	python3 -m json.tool deploy/grafana/cad.json >/dev/null
+	kubernetes-validate --strict deploy/kubernetes/cad.yaml
+	scripts/check-units.sh
+	node_modules/.bin/eslint .
+	node_modules/.bin/tsc
+	ruff check --no-cache examples
+	ruff format --no-cache --check examples
+	mypy --strict --cache-dir /dev/null examples

@@ -2,9 +2,11 @@
 //!
 //! Its interface is the command line and the records that it publishes; see the README.
 
+mod block;
 mod cli;
 mod config;
 mod correlation;
+mod dashboard;
 mod decode;
 mod demo;
 mod detect;

@@ -1,15 +1,18 @@
 //! `cad alerts`: the alerts topic, for a person or as a block list.
 
+use std::cell::RefCell;
 use std::collections::HashSet;
 use std::io::{self, Write};
-use std::net::IpAddr;
 
 use clap::{Args, ValueEnum};
-use ipnet::IpNet;
 use rdkafka::Message;
 
+use super::blocking::{BlockArgs, BlockFile};
+use super::daemon::{LogArgs, LogLevel, LogOutput};
 use super::summary::write_details;
-use crate::config::{ALERTS_TOPIC, Connection, ConnectionArgs, Profile, topic_name};
+use crate::block::Entry;
+use crate::config::{ALERTS_TOPIC, AllowSources, Connection, ConnectionArgs, Profile, topic_name};
+use crate::decode::Allowed;
 use crate::event::DEFAULT_KEY;
 use crate::incident::Alert;
 use crate::incident::alert::State;
@@ -17,8 +20,6 @@ use crate::kafka::{Cluster, Reader};
 use crate::text::printable;
 
 const MEMBERS_SHOWN: usize = 6;
-/// No client is wider, so a wider prefix would block innocents.
-const WIDEST_PREFIX: u8 = 16;
 
 #[derive(Args)]
 pub struct AlertsArgs {
@@ -33,6 +34,8 @@ pub struct AlertsArgs {
     until_end: bool,
     #[command(flatten)]
     connection: ConnectionArgs,
+    #[command(flatten)]
+    blocking: BlockArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -46,16 +49,47 @@ enum Output {
 }
 
 pub fn run(args: AlertsArgs) -> anyhow::Result<()> {
+    let connection = args.connection.check()?;
+    let BlockArgs { block_list, allow, allow_file, core_only, .. } = &args.blocking;
+    // A settings file that is shared with a market's service lists symbols, which are no addresses.
+    let lists_addresses = block_list.is_some() || matches!(args.output, Output::Addresses);
+    let (inline, files) = if lists_addresses { (allow.clone(), allow_file.clone()) } else { Default::default() };
+    let sources = AllowSources { profile: Profile::Web, inline, files };
+    let allowed = Allowed::default();
+    allowed.replace(sources.load()?);
+    LogArgs { log_level: LogLevel::Info, log_output: LogOutput::Text }.start_logging();
+    let _follower = sources.follow(allowed.clone())?;
+    if let Some(file) = args.blocking.file(allowed.clone())? {
+        return keep_block_list(&connection, &args, file);
+    }
     let mut out = io::stdout().lock();
     let mut listed = HashSet::new();
     let is_done = |reader: &mut Reader| Ok(args.until_end && reader.has_reached_ends()?);
-    follow(&args.connection.check()?, &args.alerts_topic, is_done, |alert, record| match args.output {
+    follow(&connection, &args.alerts_topic, is_done, |alert, record| match args.output {
         Output::Summary => describe(&mut out, alert),
         // As it was published, with any fields that this release does not know.
         Output::Jsonl => out.write_all(record).and_then(|()| writeln!(out)),
         Output::Addresses => {
-            addresses(&alert).filter(|it| listed.insert(it.clone())).try_for_each(|it| writeln!(out, "{it}"))
+            let allowed = allowed.current();
+            let entries = Entry::all_in(&alert, *core_only).filter(|entry| !entry.is_allowed(&allowed));
+            entries.filter(|&entry| listed.insert(entry)).try_for_each(|entry| writeln!(out, "{entry}"))
         }
+    })
+}
+
+fn keep_block_list(connection: &Connection, args: &AlertsArgs, file: BlockFile<'_>) -> anyhow::Result<()> {
+    let file = RefCell::new(file);
+    let is_done = |reader: &mut Reader| {
+        // Until then the file of an earlier run is nearer the truth.
+        let has_caught_up = reader.has_reached_ends()?;
+        if has_caught_up {
+            file.borrow_mut().keep_up()?;
+        }
+        Ok(has_caught_up && args.until_end)
+    };
+    follow(connection, &args.alerts_topic, is_done, |alert, _| {
+        file.borrow_mut().add(&alert);
+        Ok(())
     })
 }
 
@@ -96,13 +130,4 @@ pub fn describe(out: &mut impl Write, mut alert: Alert) -> io::Result<()> {
     writeln!(out, "{}", printable(&heading))?;
     alert.members.truncate(MEMBERS_SHOWN);
     write_details(out, &alert)
-}
-
-/// Parsed and printed again, so that nothing but an address can reach a firewall. Host names are left out.
-fn addresses(alert: &Alert) -> impl Iterator<Item = String> {
-    let members = alert.members.iter().filter(|_| alert.profile == Profile::Web);
-    members.filter_map(|member| match member.id.parse() {
-        Ok(IpNet::V6(prefix)) if prefix.prefix_len() >= WIDEST_PREFIX => Some(prefix.to_string()),
-        _ => member.id.parse::<IpAddr>().ok().map(|address| address.to_string()),
-    })
 }

@@ -11,6 +11,7 @@ use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::dashboard::Live;
 use crate::http;
 use crate::status::Status;
 use crate::stop::Stop;
@@ -18,9 +19,12 @@ use crate::stop::Stop;
 #[derive(Args)]
 #[command(next_help_heading = "Monitoring")]
 pub struct HttpArgs {
-    /// Where to serve /metrics, /healthz and /readyz. Port 0 picks a free one
+    /// Where to serve the dashboard, its API, /metrics, /healthz and /readyz. Port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9464")]
     pub http: String,
+    /// The password of the dashboard and its API. Off loopback, they stay off without one
+    #[arg(long, value_name = "TOKEN")]
+    pub http_token: Option<String>,
 }
 
 #[derive(Args)]
@@ -70,6 +74,7 @@ impl LogArgs {
 pub struct Daemon {
     pub address: SocketAddr,
     pub status: Arc<Status>,
+    pub live: Arc<Live>,
     /// Requested by SIGTERM or SIGINT. A second signal ends the process at once.
     pub stop: Stop,
 }
@@ -78,13 +83,19 @@ impl HttpArgs {
     pub fn start_daemon(&self) -> anyhow::Result<Daemon> {
         let listener = TcpListener::bind(&self.http)
             .with_context(|| format!("cannot listen on {}; choose another HOST:PORT with --http", self.http))?;
-        let daemon = Daemon { address: listener.local_addr()?, status: Arc::default(), stop: Stop::default() };
+        let address = listener.local_addr()?;
+        let access = http::Access::new(address, self.http_token.as_deref())?;
+        if access.admits_nobody() {
+            tracing::warn!("the dashboard is off: --http is not on loopback, and --http-token is not set");
+        }
+        let daemon = Daemon { address, status: Arc::default(), live: Arc::default(), stop: Stop::default() };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let (mut terminate, mut interrupt) = {
             let _context = runtime.enter();
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
         };
-        let (router, stop) = (http::router(Arc::clone(&daemon.status)), daemon.stop.clone());
+        let router = http::router(Arc::clone(&daemon.status), Arc::clone(&daemon.live), access);
+        let stop = daemon.stop.clone();
         runtime.spawn(async {
             if let Err(error) = http::serve(listener, router).await {
                 tracing::error!(%error, "the HTTP server has stopped");

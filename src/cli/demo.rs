@@ -11,7 +11,7 @@ use super::alerts;
 use super::daemon::{Daemon, HttpArgs, LogArgs, LogLevel, LogOutput};
 use crate::config::{DetectionArgs, Input, ServiceArgs};
 use crate::demo::Traffic;
-use crate::kafka::{self, Embedded, Hosting, Job};
+use crate::kafka::{self, Embedded, Feed, Hosting, Job};
 use crate::stop::Stop;
 use crate::time::{MINUTE, SECOND};
 
@@ -39,7 +39,7 @@ pub fn run(args: DemoArgs) -> anyhow::Result<()> {
     let detection = Arc::new(settings.detection.check()?);
     let service = settings.service.check(detection.profile)?;
     LogArgs { log_level: LogLevel::Warn, log_output: LogOutput::Text }.start_logging();
-    let Daemon { address, status, stop } = args.http.start_daemon()?;
+    let Daemon { address, status, live, stop } = args.http.start_daemon()?;
     let broker = Embedded::start(&service)?;
     let (connection, alerts_topic) = (broker.connection(), service.topics.alerts.clone());
     writeln!(
@@ -47,13 +47,14 @@ pub fn run(args: DemoArgs) -> anyhow::Result<()> {
         "cad is reading a made-up shop's access log from a Kafka broker at {}.\n\
          It gets {HISTORY_MINUTES} minutes of ordinary visitors, to learn what is usual, and then live traffic.\n\
          Every few minutes a botnet mixes in. cad is not told when, or what the bots will ask for.\n\n\
-         Metrics are at http://{address}/metrics. Press Ctrl-C to stop.\n",
+         The dashboard is at http://{address}/ and metrics are at /metrics. Press Ctrl-C to stop.\n",
         connection.brokers
     )?;
 
     let input = Input::default();
     let (hosting, job_stop) = (Hosting::Embedded, stop.clone());
     let job = Job { connection: connection.clone(), service, detection, input, hosting, status, stop: job_stop };
+    let _feed = Feed::start(&job, live)?;
     // Whichever part ends first ends the others.
     let stopping = |result: anyhow::Result<()>| {
         stop.request();

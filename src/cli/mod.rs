@@ -1,11 +1,16 @@
 //! The commands. Only this module prints and picks exit codes.
 
 mod alerts;
+mod blocking;
 mod check;
+mod completions;
 mod daemon;
 mod demo;
+mod help;
 mod layers;
 mod reading;
+#[cfg(test)]
+mod reference;
 mod replay;
 mod run;
 mod sample;
@@ -32,7 +37,7 @@ enum Command {
     Run(run::RunArgs),
     /// Watch the service catch a botnet in generated traffic, on an embedded broker
     Demo(demo::DemoArgs),
-    /// Follow the published alerts
+    /// Follow the published alerts, or keep a block list from them
     Alerts(alerts::AlertsArgs),
     /// Find groups in files, as the service would
     Scan(scan::ScanArgs),
@@ -40,6 +45,12 @@ enum Command {
     Replay(replay::ReplayArgs),
     /// Check the settings, broker and topics of `cad run`, and show how its input is understood
     Check(check::CheckArgs),
+    /// Print a shell's completion script
+    Completions(completions::CompletionsArgs),
+}
+
+fn command() -> clap::Command {
+    help::with_examples(Cli::command())
 }
 
 /// Runs `cad` with the arguments of this process.
@@ -58,7 +69,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> anyhow::Result<()> {
-    let matches = layers::parse(Cli::command(), std::env::args_os().collect())?;
+    let matches = layers::parse(command(), std::env::args_os().collect())?;
     match Cli::from_arg_matches(&matches)?.command {
         Command::Run(args) => run::run(args),
         Command::Demo(args) => demo::run(args),
@@ -66,6 +77,7 @@ fn run() -> anyhow::Result<()> {
         Command::Scan(args) => scan::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Check(args) => check::run(args),
+        Command::Completions(args) => completions::run(args),
     }
 }
 

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::daemon::{Daemon, HttpArgs, LogArgs};
 use crate::config::{ConnectionArgs, DetectionArgs, InputArgs, ServiceArgs};
-use crate::kafka::{self, Hosting, Job};
+use crate::kafka::{self, Feed, Hosting, Job};
 
 #[derive(Args)]
 pub struct RunArgs {
@@ -30,9 +30,11 @@ pub fn run(args: RunArgs) -> anyhow::Result<()> {
     let service = args.service.check(detection.profile)?;
     let connection = args.connection.check()?;
     args.log.start_logging();
-    let Daemon { status, stop, .. } = args.http.start_daemon()?;
+    let Daemon { status, live, stop, .. } = args.http.start_daemon()?;
     let _follower = args.input.allow_sources(detection.profile).follow(input.allowed.clone())?;
-    kafka::run(Job { connection, service, detection, input, hosting: Hosting::Cluster, status, stop })?;
+    let job = Job { connection, service, detection, input, hosting: Hosting::Cluster, status, stop };
+    let _feed = Feed::start(&job, live)?;
+    kafka::run(job)?;
     tracing::info!("stopped");
     Ok(())
 }

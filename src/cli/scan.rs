@@ -10,8 +10,9 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use super::reading::{self, counted};
-use super::summary::Summary;
+use super::summary::{self, Summary};
 use crate::config::{DetectionArgs, InputArgs};
+use crate::dashboard::{Board, page};
 use crate::engine::{Engine, Until};
 use crate::event::Event;
 use crate::files::{self, Blocks, Sink};
@@ -31,6 +32,9 @@ pub struct ScanArgs {
     /// Also write a score record for each window to this file
     #[arg(long, value_name = "FILE")]
     scores: Option<PathBuf>,
+    /// Also write the dashboard's views to this file, as one self-contained HTML page
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     detection: DetectionArgs,
     #[command(flatten)]
@@ -49,7 +53,10 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let detection = Arc::new(args.detection.check()?);
     let input = args.input.check(detection.profile)?;
     let blocks = Blocks::open(&args.files, Some(detection.profile), &input)?;
-    let mut scores = args.scores.as_deref().map(|path| ScoreFile::create(path, &args.files)).transpose()?;
+    ensure!(args.scores.is_none() || args.scores != args.report, "--scores and --report name the same file");
+    let mut scores = args.scores.as_deref().map(|path| OutputFile::create("scores", path, &args.files)).transpose()?;
+    let page = args.report.as_deref().map(|path| OutputFile::create("report", path, &args.files)).transpose()?;
+    let mut page = page.map(|file| (file, Board::whole(detection.profile)));
 
     let mut engine = Engine::new(Arc::clone(&detection));
     engine.set_allowed(input.allowed.predicate());
@@ -73,6 +80,10 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
         if let Some(file) = &mut scores {
             write_lines(&mut file.writer, &output.scores).with_context(|| file.failure())?;
         }
+        if let Some((_, board)) = &mut page {
+            output.scores.iter().for_each(|score| board.add_score(score));
+            output.alerts.iter().for_each(|alert| board.add_alert(alert.clone()));
+        }
         match args.output {
             Output::Jsonl if output.alerts.is_empty() => {}
             Output::Jsonl => progress.suspend(|| write_lines(&mut out, &output.alerts).and_then(|()| out.flush()))?,
@@ -86,8 +97,12 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     if let Some(file) = &mut scores {
         file.writer.flush().with_context(|| file.failure())?;
     }
+    if let Some((file, board)) = &mut page {
+        let html = page::report(board, &input.allowed.current(), &summary::scanned(&detection, &report));
+        file.writer.write_all(html.as_bytes()).and_then(|()| file.writer.flush()).with_context(|| file.failure())?;
+    }
     if args.output == Output::Summary {
-        summary.write(&mut out, &detection, &report)?;
+        summary.write(&mut out, &detection, &report, args.report.as_deref())?;
     }
     Ok(out.flush()?)
 }
@@ -99,16 +114,16 @@ fn write_lines(out: &mut impl Write, records: &[impl Serialize]) -> io::Result<(
     })
 }
 
-struct ScoreFile<'a> {
+struct OutputFile<'a> {
     path: &'a Path,
     writer: BufWriter<File>,
 }
 
-impl<'a> ScoreFile<'a> {
-    fn create(path: &'a Path, inputs: &[PathBuf]) -> anyhow::Result<Self> {
+impl<'a> OutputFile<'a> {
+    fn create(flag: &str, path: &'a Path, inputs: &[PathBuf]) -> anyhow::Result<Self> {
         let is_input =
             |real: PathBuf| inputs.iter().flat_map(|input| input.canonicalize()).any(|it| real.starts_with(it));
-        ensure!(!path.canonicalize().is_ok_and(is_input), "--scores {} would overwrite an input file", path.display());
+        ensure!(!path.canonicalize().is_ok_and(is_input), "--{flag} {} would overwrite an input file", path.display());
         let file = File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
         Ok(Self { path, writer: BufWriter::new(file) })
     }

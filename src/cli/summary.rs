@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::{self, Write};
+use std::path::Path;
 
 use super::reading::counted;
 use crate::config::{Detection, Profile};
@@ -45,36 +46,56 @@ impl Summary {
         }
     }
 
-    pub fn write(&self, out: &mut impl Write, detection: &Detection, report: &Report) -> io::Result<()> {
-        let is_daily = detection.profile == Profile::Market && detection.pane == DAY;
-        let period = |start: &str, end: &str| {
-            let shown = |time: &str| time.get(..if is_daily { 10 } else { 19 }).unwrap_or(time).replace('T', " ");
-            format!("{} to {}{}", shown(start), shown(end), if is_daily { "" } else { " UTC" })
-        };
+    pub fn write(
+        &self,
+        out: &mut impl Write,
+        detection: &Detection,
+        report: &Report,
+        page: Option<&Path>,
+    ) -> io::Result<()> {
         for (index, incident) in self.incidents.iter().enumerate() {
             let alert = &incident.latest;
             let key = if alert.key == DEFAULT_KEY { String::new() } else { format!(" on {}", printable(&alert.key)) };
             let state = if alert.state == State::Closed { "" } else { ", still open at the end" };
-            writeln!(out, "Incident {}{key}: {}{state}", index + 1, period(&incident.start, &alert.window.end))?;
+            writeln!(
+                out,
+                "Incident {}{key}: {}{state}",
+                index + 1,
+                period(detection, &incident.start, &alert.window.end)
+            )?;
             write_details(out, alert)?;
         }
-        let noun = if detection.profile == Profile::Web { "request" } else { "price" };
         let incidents = match self.incidents.len() as u64 {
             0 => "No incidents".to_owned(),
             count => counted(count, "incident"),
         };
-        write!(out, "{incidents} in {}", counted(report.events, noun))?;
-        if let Some((earliest, latest)) = report.times {
-            write!(out, " from {}", period(&time::rfc3339(earliest), &time::rfc3339(latest)))?;
-        }
-        writeln!(out, " ({} compared).", counted(self.windows, "window"))?;
-        if !self.incidents.is_empty() {
-            writeln!(out, "For every member and the evidence, add --output jsonl.")?;
-        } else if self.windows == 0 {
+        writeln!(out, "{incidents} in {} ({} compared).", scanned(detection, report), counted(self.windows, "window"))?;
+        if self.windows == 0 {
             writeln!(out, "That is too little to fill a window: give more data, or a shorter --window.")?;
         }
-        Ok(())
+        match page {
+            Some(path) => writeln!(out, "The report is in {}.", printable(&path.to_string_lossy())),
+            None if self.incidents.is_empty() => Ok(()),
+            None => writeln!(out, "For every member and the evidence, add --report report.html or --output jsonl."),
+        }
     }
+}
+
+/// `2,048 requests from … to …`.
+pub fn scanned(detection: &Detection, report: &Report) -> String {
+    let events = counted(report.events, if detection.profile == Profile::Web { "request" } else { "price" });
+    match report.times {
+        Some((first, last)) => {
+            format!("{events} from {}", period(detection, &time::rfc3339(first), &time::rfc3339(last)))
+        }
+        None => events,
+    }
+}
+
+fn period(detection: &Detection, start: &str, end: &str) -> String {
+    let is_daily = detection.profile == Profile::Market && detection.pane == DAY;
+    let shown = |time: &str| time.get(..if is_daily { 10 } else { 19 }).unwrap_or(time).replace('T', " ");
+    format!("{} to {}{}", shown(start), shown(end), if is_daily { "" } else { " UTC" })
 }
 
 pub fn write_details(out: &mut impl Write, alert: &Alert) -> io::Result<()> {

@@ -15,9 +15,9 @@ const LOOK_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct AllowSources {
-    pub(super) profile: Profile,
-    pub(super) inline: Vec<String>,
-    pub(super) files: Vec<PathBuf>,
+    pub profile: Profile,
+    pub inline: Vec<String>,
+    pub files: Vec<PathBuf>,
 }
 
 impl AllowSources {

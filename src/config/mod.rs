@@ -6,6 +6,7 @@ mod detection;
 mod input;
 mod service;
 
+pub use allow::AllowSources;
 pub use connection::{Connection, ConnectionArgs};
 pub use detection::{Detection, DetectionArgs, Limits, Method, Profile, Sensitivity, Sign, Sliding};
 pub use input::{FormatArgs, InputArgs};

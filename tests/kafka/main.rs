@@ -1,10 +1,16 @@
 //! The real binary on a real Apache Kafka, which the tests start unless `KAFKA_BROKERS` names one.
 
+mod acting;
+#[path = "../browser/mod.rs"]
+mod browser;
 mod chaos;
 mod commands;
+mod dashboard;
 mod delivery;
+mod deploy;
 mod event_time;
 mod fixture;
+mod forged;
 mod inputs;
 mod operation;
 mod security;

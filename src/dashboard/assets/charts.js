@@ -1,0 +1,275 @@
+// The charts, drawn by plotly.js in the colours of the style sheet.
+
+/** @import { Data, Layout, LayoutAxis, Shape } from "plotly.js" */
+/** @import { Heading, MarketEvidence, Point, Profile, Sample, WebEvidence } from "./types.js" */
+/** @typedef {() => { data: Data[], layout: Partial<Layout> }} Drawing */
+import { element, fill } from "./dom.js";
+import { NOUNS, capitalised, printable } from "./words.js";
+
+/** In usual steps between windows. A long weekend is still no gap in daily bars. */
+const LONGEST_STEP = 5;
+
+/** The library is large, and the rest of the page does not wait for it. */
+const pageLoaded = new Promise((resolve) => {
+  if (document.readyState === "complete") resolve(null);
+  else addEventListener("load", resolve);
+});
+
+/** @type {Map<HTMLElement, Drawing>} */
+const drawings = new Map();
+
+/** @param {string} name */
+function colour(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+}
+
+/**
+ * plotly.js reads some tags in a label.
+ * @param {string} text
+ */
+function label(text) {
+  return printable(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+/**
+ * @param {Partial<LayoutAxis>} settings
+ * @returns {Partial<LayoutAxis>}
+ */
+function axis(settings) {
+  const line = colour("line");
+  const lines = { gridcolor: line, linecolor: line, zerolinecolor: line };
+  return { ...lines, automargin: true, fixedrange: true, ...settings, title: { standoff: 10, ...settings.title } };
+}
+
+/** On a touch screen, a drag must scroll the page and not zoom the chart. */
+function timeAxis() {
+  return axis({ type: "date", showgrid: false, tickangle: 0, fixedrange: matchMedia("(pointer: coarse)").matches });
+}
+
+/** @param {string} description What it shows, for those who cannot see it. */
+export function chart(description) {
+  return element("div", { class: "chart", role: "img", "aria-label": description });
+}
+
+/**
+ * @param {HTMLElement} target
+ * @param {Drawing} drawing
+ */
+export async function draw(target, drawing) {
+  drawings.set(target, drawing);
+  await pageLoaded;
+  if (drawings.get(target) !== drawing || !target.isConnected) return;
+  if (!window.Plotly) return fill(target, element("p", { class: "empty" }, "The charts did not load. Try again."));
+  const { data, layout } = drawing();
+  /** @type {Partial<Layout>} */
+  const common = {
+    font: { family: "system-ui, sans-serif", size: 12, color: colour("muted") },
+    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("text") } },
+    hovermode: "x unified",
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    margin: { l: 8, r: 8, t: 8, b: 8 },
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    uirevision: "kept",
+  };
+  await window.Plotly.react(target, data, { ...common, ...layout }, { displayModeBar: false, responsive: true });
+}
+
+export function redrawCharts() {
+  drawings.forEach((drawing, target) => draw(target, drawing));
+}
+
+export function releaseCharts() {
+  drawings.forEach((_, target) => window.Plotly?.purge(target));
+  drawings.clear();
+}
+
+/**
+ * Adds empty points around each stretch without windows, so that no line is drawn across it.
+ * @param {Point[]} points
+ * @returns {Point[]}
+ */
+function withGaps(points) {
+  const steps = points.map(({ time }, at) => Date.parse(points[at + 1]?.time ?? time) - Date.parse(time));
+  const usual = steps.slice(0, -1).sort((a, b) => a - b)[Math.floor(steps.length / 2)] ?? Infinity;
+  const empty = (/** @type {number} */ millis) => {
+    return { time: new Date(millis).toISOString(), columns: 0, dps: null, rps: null, gps: null };
+  };
+  return points.flatMap((point, at) => {
+    const [start, step] = [Date.parse(point.time), steps[at] ?? 0];
+    return step > LONGEST_STEP * usual ? [point, empty(start + usual), empty(start + step - usual)] : [point];
+  });
+}
+
+/**
+ * @param {Point[]} windows
+ * @param {Heading[]} incidents
+ * @param {Profile} profile
+ * @param {string} key A zoom lasts for as long as this stays the same.
+ * @returns {Drawing}
+ */
+export const history = (windows, incidents, profile, key) => () => {
+  const points = withGaps(windows);
+  const x = points.map((point) => point.time);
+  const [first, last] = [x[0] ?? "", x.at(-1) ?? ""];
+  const marked = incidents
+    .map(({ open, window }) => ({ x0: window.start < first ? first : window.start, x1: open ? last : window.end }))
+    .filter(({ x1 }) => x1 >= first);
+  /** @type {Partial<Shape>} */
+  const band = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: colour("wash") };
+  const methods = /** @type {const} */ ([
+    ["gps", "Tightest group (gPS)", "inverse"],
+    ["rps", "A sample (rPS)", "third"],
+    ["dps", "All (dPS)", "text"],
+  ]);
+  /** @type {Data[]} */
+  const scores = methods
+    .filter(([method]) => points.some((point) => point[method] !== null))
+    .map(([method, name, shade]) => ({
+      x,
+      y: points.map((point) => point[method]),
+      name,
+      yaxis: "y2",
+      mode: "lines",
+      line: { color: colour(shade), width: 1.3 },
+    }));
+  const columns = capitalised(NOUNS[profile].columns);
+  return {
+    data: [
+      {
+        x,
+        y: points.map((point) => point.columns),
+        name: columns,
+        mode: "lines",
+        fill: "tozeroy",
+        line: { color: colour("ordinary"), width: 1.5 },
+      },
+      ...scores,
+      {
+        x: marked.map(({ x0 }) => x0),
+        y: marked.map(() => 1),
+        name: "Incident",
+        yaxis: "y3",
+        mode: "markers",
+        marker: { color: colour("group"), symbol: "triangle-down", size: 12 },
+        cliponaxis: false,
+        hoverinfo: "skip",
+      },
+    ],
+    layout: {
+      xaxis: { ...timeAxis(), anchor: "y2", range: [first, last] },
+      yaxis: axis({ domain: [0.45, 0.95], title: { text: columns }, rangemode: "tozero" }),
+      yaxis2: axis({ domain: [0, 0.37], title: { text: "Score" }, range: [0, 1.05], dtick: 0.5, hoverformat: ".2f" }),
+      yaxis3: axis({ domain: [0.96, 0.98], visible: false }),
+      shapes: marked.map((ends) => ({ ...band, ...ends, line: { color: colour("wash"), width: 4 } })),
+      uirevision: `key ${key}`,
+    },
+  };
+};
+
+/**
+ * @param {WebEvidence["timeline"]} timeline
+ * @returns {Drawing}
+ */
+export const requests = (timeline) => () => {
+  const x = timeline.map((point) => point.start);
+  const seconds = (Date.parse(x[1] ?? "") - Date.parse(x[0] ?? "")) / 1000;
+  const width = seconds % 60 === 0 ? `${seconds / 60} min` : `${seconds} s`;
+  const series = /** @type {const} */ ([
+    ["others", "Everyone else", "ordinary"],
+    ["members", "This group", "group"],
+  ]);
+  return {
+    data: series.map(([who, name, shade]) => ({
+      type: "bar",
+      x,
+      y: timeline.map((point) => point[who]),
+      name,
+      marker: { color: colour(shade) },
+    })),
+    layout: {
+      barmode: "stack",
+      xaxis: timeAxis(),
+      yaxis: axis({ title: { text: seconds ? `Page requests in ${width}` : "Page requests" } }),
+    },
+  };
+};
+
+/**
+ * The change of price from before the first bar to the end of each.
+ * @param {number[]} returns
+ */
+export function compounded(returns) {
+  let level = 1;
+  return returns.map((step) => (level *= 1 + step) - 1);
+}
+
+/**
+ * @param {MarketEvidence} market
+ * @returns {Drawing}
+ */
+export const prices = (market) => () => {
+  /** @type {Data[]} */
+  const examples = market.examples.map(({ id, returns }) => ({
+    x: market.bars,
+    y: compounded(returns),
+    name: label(id),
+    mode: "lines",
+    line: { color: colour("ordinary"), width: 1 },
+    showlegend: false,
+  }));
+  const line = { color: colour("group"), width: 3 };
+  return {
+    data: [...examples, { x: market.bars, y: compounded(market.common_returns), name: "Group", mode: "lines", line }],
+    layout: {
+      showlegend: false,
+      xaxis: timeAxis(),
+      yaxis: axis({ title: { text: "Change of price" }, tickformat: ".1~%", hoverformat: "+.2%" }),
+    },
+  };
+};
+
+/**
+ * @param {Sample} sample
+ * @param {Profile} profile
+ * @returns {Drawing}
+ */
+export const correlations = ({ members, percent }, profile) => () => {
+  const size = percent.length;
+  const names = size > members ? ["This group", `Other ${NOUNS[profile].columns}`] : ["This group"];
+  const ticks = { tickvals: [(members - 1) / 2, (members + size - 1) / 2].slice(0, names.length), ticktext: names };
+  const side = axis({ ...ticks, ticks: "", showgrid: false, zeroline: false, constrain: "domain" });
+  const [edge, far] = [members - 0.5, size - 0.5];
+  const line = { color: colour("muted"), width: 1 };
+  const scale = ["opposite", "unrelated", "alike"];
+  return {
+    data: [
+      {
+        type: "heatmap",
+        // Each one's correlation with itself says nothing.
+        z: percent.map((row, y) => row.map((value, x) => (x === y ? null : value / 100))),
+        zmin: -1,
+        zmax: 1,
+        xgap: 1,
+        ygap: 1,
+        colorscale: [
+          [0, colour("inverse")],
+          [0.5, colour("page")],
+          [1, colour("group")],
+        ],
+        colorbar: { thickness: 10, outlinewidth: 0, tickvals: [-1, 0, 1], ticktext: scale },
+        hoverongaps: false,
+        hovertemplate: "Correlation %{z:.2f}<extra></extra>",
+      },
+    ],
+    layout: {
+      hovermode: "closest",
+      xaxis: { ...side, tickangle: 0 },
+      yaxis: { ...side, tickangle: -90, autorange: "reversed", scaleanchor: "x" },
+      shapes: [
+        { type: "line", x0: edge, x1: edge, y0: -0.5, y1: far, line },
+        { type: "line", x0: -0.5, x1: far, y0: edge, y1: edge, line },
+      ],
+    },
+  };
+};

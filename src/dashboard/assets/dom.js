@@ -1,0 +1,82 @@
+// Building elements. Text only ever enters the page as text nodes, never as markup.
+
+/** @typedef {Node | string | null | undefined | false} Child */
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Record<string, string>} attributes
+ * @param {Child[]} children
+ * @returns {HTMLElementTagNameMap[Tag]}
+ */
+export function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  Object.entries(attributes).forEach(([name, value]) => made.setAttribute(name, value));
+  fill(made, ...children);
+  return made;
+}
+
+/**
+ * @param {Element} parent
+ * @param {Child[]} children
+ */
+export function fill(parent, ...children) {
+  parent.replaceChildren(...children.flatMap((child) => (child ? [child] : [])));
+}
+
+/** @type {WeakMap<Element, string>} */
+const shownStates = new WeakMap();
+
+/**
+ * Leaves `parent` alone while `state` stays the same, so that no selection is lost. A link keeps its focus.
+ * @param {Element} parent
+ * @param {unknown} state
+ * @param {() => Child[]} children
+ */
+export function refill(parent, state, children) {
+  const text = JSON.stringify(state);
+  if (shownStates.get(parent) === text) return;
+  shownStates.set(parent, text);
+  const focused = parent.contains(document.activeElement) ? document.activeElement?.getAttribute("href") : null;
+  fill(parent, ...children());
+  if (focused) [...parent.querySelectorAll("a")].find((link) => link.getAttribute("href") === focused)?.focus();
+}
+
+/**
+ * @param {string} label
+ * @param {() => void} act
+ */
+export function button(label, act) {
+  const made = element("button", { type: "button" }, label);
+  made.addEventListener("click", act);
+  return made;
+}
+
+/** @param {Child[]} children */
+export function note(...children) {
+  return element("p", { class: "muted" }, ...children);
+}
+
+/**
+ * @param {string} title
+ * @param {Child[]} children
+ */
+export function card(title, ...children) {
+  return element("section", { class: "card" }, element("h2", {}, title), ...children);
+}
+
+/**
+ * One entry of a list of class `figures`.
+ * @param {string} label
+ * @param {string} value
+ * @param {string} remark
+ */
+export function figure(label, value, remark, isAlarming = false) {
+  const parts = [element("dd", { class: "value" }, value), element("dd", { class: "muted" }, remark)];
+  return element("div", isAlarming ? { class: "alarming" } : {}, element("dt", {}, label), ...parts);
+}
+
+/** @param {boolean} isOpen */
+export function badge(isOpen) {
+  return element("span", { class: isOpen ? "badge open" : "badge" }, isOpen ? "Open" : "Ended");
+}

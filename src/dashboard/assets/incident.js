@@ -1,0 +1,150 @@
+// One incident: the verdict first, then what to do about it, then the evidence and the members.
+
+/** @import { Incident, Share, View, WebEvidence } from "./types.js" */
+import { chart, compounded, correlations, draw, prices, requests } from "./charts.js";
+import { badge, card, element, figure, fill, note } from "./dom.js";
+import { exportBar } from "./exports.js";
+import { memberCard } from "./members.js";
+import { loadIncident } from "./source.js";
+import { NOUNS, capitalised, count, percent, period, printable, whereAndWhen } from "./words.js";
+
+const SHARES_SHOWN = 6;
+
+/**
+ * @param {string} id
+ * @returns {View}
+ */
+export function incidentView(id) {
+  const context = element("p", { class: "row" });
+  const title = element("h1", { tabindex: "-1" });
+  const figures = element("dl", { class: "figures" });
+  const shares = element("div", { class: "thirds" });
+  const members = memberCard();
+  const exports = exportBar(members.showCoreOnly);
+  const charts = chartCards();
+  const body = element("div", { class: "stack", hidden: "" });
+  body.append(figures, exports.element, charts.element, shares, members.element);
+  let shownAlert = "";
+
+  /** @param {Incident} incident */
+  function show(incident) {
+    shownAlert = incident.alert_id;
+    fill(context, badge(incident.open), element("span", { class: "muted" }, whereAndWhen(incident)));
+    fill(title, printable(incident.summary));
+    fill(figures, ...verdict(incident));
+    fill(shares, ...(incident.evidence.web ? shareCards(incident.evidence.web) : []));
+    shares.hidden = !incident.evidence.web;
+    body.hidden = false;
+    exports.show(incident);
+    members.show(incident);
+    charts.show(incident);
+  }
+
+  const back = element("a", { href: "#/" }, "← All incidents");
+  return {
+    elements: [element("div", { class: "row apart" }, context, back), title, body],
+    async update(overview) {
+      const heading = overview.incidents.find(({ incident_id }) => incident_id === id);
+      if (heading?.alert_id === shownAlert) return;
+      const incident = heading && (await loadIncident(id));
+      if (incident) show(incident);
+      else if (!shownAlert) {
+        fill(title, "No such incident");
+        fill(context, "It may belong to another group, or be older than the records that are kept.");
+      }
+    },
+  };
+}
+
+/**
+ * The figures that say whether it is real.
+ * @param {Incident} incident
+ */
+function verdict({ profile, members, member_count, score, evidence: { history, web, market } }) {
+  const core = members.filter(({ role }) => role === "core").length;
+  const sure = `${core === member_count ? "all" : count(core)} are core, the surest kind`;
+  const figures = [figure(capitalised(NOUNS[profile].members), count(member_count), sure)];
+  if (history) {
+    const shown = (/** @type {number} */ value) => (profile === "web" ? count(value) : value.toFixed(2));
+    const usual = history.usual === null ? "no history to compare with" : `${shown(history.usual)} is usual`;
+    const caveat = history.short && history.usual !== null ? ", but history is short" : "";
+    const label = profile === "web" ? "Doing this at once" : "Mean correlation";
+    figures.push(figure(label, shown(history.present), usual + caveat, true));
+  }
+  // On the market, the mean correlation has said as much.
+  if (web || !history) figures.push(figure("Likeness", score.toFixed(2), "0 is unrelated, 1 is identical"));
+  const loads = web?.timeline.filter((point) => point.members > 0) ?? [];
+  if (web && loads.length > 0) {
+    const all = loads.reduce((sum, point) => sum + point.members + point.others, 0);
+    const share = `${percent(web.requests / all)} of all, while it was active`;
+    figures.push(figure("Page requests", count(web.requests), share));
+  }
+  if (market) {
+    const change = compounded(market.common_returns).at(-1) ?? 0;
+    const inverse = market.inverse_members ? `; ${count(market.inverse_members)} move the other way` : "";
+    const remark = `over the ${count(market.bars.length)} bars below${inverse}`;
+    figures.push(figure("Common move", (change > 0 ? "+" : "") + percent(change), remark));
+  }
+  return figures;
+}
+
+function chartCards() {
+  const [courseTitle, courseNote, sampleNote] = [element("h2"), note(), note()];
+  const course = chart("The group over time");
+  const sample = chart("A heat map of the correlations among members and others");
+  const sampleCard = card("Who acts like whom", sampleNote, sample);
+  const courseCard = element("section", { class: "card" }, courseTitle, courseNote, course);
+  return {
+    element: element("div", { class: "pair" }, courseCard, sampleCard),
+    /** @param {Incident} incident */
+    show({ profile, evidence }) {
+      const when = `${period(evidence.window)}, the window that showed the group best.`;
+      courseCard.hidden = !evidence.web && !evidence.market;
+      sampleCard.hidden = !evidence.sample;
+      if (evidence.web) {
+        fill(courseTitle, "Requests over time");
+        fill(courseNote, when);
+        draw(course, requests(evidence.web.timeline));
+      } else if (evidence.market) {
+        fill(courseTitle, "Prices");
+        fill(courseNote, `The group's mean in orange, and ${evidence.market.examples.length} members in grey. ${when}`);
+        draw(course, prices(evidence.market));
+      }
+      if (evidence.sample) {
+        const [inside, all] = [evidence.sample.members, evidence.sample.percent.length];
+        const compared = `Each square compares two of ${inside} members and ${all - inside} others.`;
+        fill(sampleNote, `${compared} A real group is a solid block at the top left.`);
+        draw(sample, correlations(evidence.sample, profile));
+      }
+    },
+  };
+}
+
+/** @param {WebEvidence} web */
+function shareCards({ paths, user_agents, subnets }) {
+  return [
+    shareCard("Paths", "the group's requests", paths, "No paths were recorded."),
+    shareCard("User agents", "the group's requests", user_agents, "The log has no user agents for this group."),
+    shareCard("Subnets", "the members", subnets, "The members are host names, which have no subnet."),
+  ];
+}
+
+/**
+ * @param {string} title
+ * @param {string} whole
+ * @param {Share[]} shares
+ * @param {string} absence
+ */
+function shareCard(title, whole, shares, absence) {
+  if (shares.length === 0) return card(title, note(absence));
+  const shown = shares.slice(0, SHARES_SHOWN);
+  const items = shown.map(({ value, share }) => {
+    const text = element("span", { class: "literal" }, printable(value));
+    const item = element("li", {}, text, element("span", { class: "muted" }, percent(share)));
+    item.style.setProperty("--share", `${100 * share}%`);
+    return item;
+  });
+  const rest = 1 - shown.reduce((sum, { share }) => sum + share, 0);
+  const others = rest >= 0.005 ? ` Others, not shown, make up ${percent(rest)}.` : "";
+  return card(title, note(`By share of ${whole}.${others}`), element("ul", { class: "shares" }, ...items));
+}

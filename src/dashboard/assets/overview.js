@@ -1,0 +1,142 @@
+// The first page: how the deployment is doing, its incidents, and each key over time.
+
+/** @import { DeadLetters, Heading, Overview, View } from "./types.js" */
+import { chart, draw, history } from "./charts.js";
+import { badge, card, element, figure, fill, note, refill } from "./dom.js";
+import { loadScores, report } from "./source.js";
+import { NOUNS, age, count, keyName, moment, printable, whereAndWhen } from "./words.js";
+
+/** @returns {View} */
+export function overviewView() {
+  const title = element("h1", { tabindex: "-1" });
+  const figures = element("dl", { class: "figures" });
+  const incidents = element("div", { class: "incidents" });
+  const deadLetters = element("div", { class: "stack" });
+  const keys = keyCard();
+  return {
+    elements: [title, figures, card("Incidents", incidents), keys.element, deadLetters],
+    async update(overview) {
+      refill(title, headline(overview), () => [headline(overview)]);
+      const values = keyFigures(overview);
+      refill(figures, values, () => values.map((value) => figure(...value)));
+      figures.hidden = report !== null;
+      refill(incidents, [overview.incidents, overview.keys.length > 0], () => incidentList(overview));
+      refill(deadLetters, overview.dead_letters ?? null, () => [deadLetterCard(overview.dead_letters)]);
+      await keys.update(overview);
+    },
+  };
+}
+
+/** @param {Overview} overview */
+function headline({ incidents, keys, forgotten_incidents }) {
+  const total = report ? incidents.length + forgotten_incidents : incidents.filter(({ open }) => open).length;
+  if (total === 0 && keys.length === 0) return report ? "Too little data" : "Waiting for the first window";
+  return `${total ? count(total) : "No"} ${report ? "" : "open "}incident${total === 1 ? "" : "s"}`;
+}
+
+/**
+ * @param {Overview} overview
+ * @returns {Parameters<typeof figure>[]}
+ */
+function keyFigures({ profile, keys, lag, dead_letters: dead }) {
+  const until = keys.map((key) => key.until).sort().at(-1);
+  const affected = keys.filter((key) => key.open_incidents > 0).length;
+  return [
+    [NOUNS[profile].keys, count(keys.length), `${count(affected)} with an open incident`, affected > 0],
+    ["Newest window ended", until ? age(until) : "None yet", until ? moment(until) : "it must fill first"],
+    ["Lag", typeof lag === "number" ? count(lag) : "Unknown", "input records not yet read"],
+    ["Dead letters", count(dead?.count ?? 0) + (dead?.more ? "+" : ""), "records that could not be read"],
+  ];
+}
+
+/** @param {Overview} overview */
+function incidentList({ incidents, keys, profile, forgotten_incidents: forgotten }) {
+  if (incidents.length > 0) {
+    const older = forgotten > 0 && note(`${count(forgotten)} older ones are only in the alert records.`);
+    return [element("ul", {}, ...incidents.map(incidentItem)), older];
+  }
+  const advice = report
+    ? "The input did not fill a window. Give more data, or a shorter --window."
+    : "No window has closed yet. One must fill, and then wait out --lateness. " +
+      "If the input topic has records, cad check shows how they are understood.";
+  const calm = `No group of ${NOUNS[profile].members} has begun to act as one.`;
+  return [element("p", { class: "empty" }, keys.length > 0 ? calm : advice)];
+}
+
+/** @param {Heading} incident */
+function incidentItem(incident) {
+  const link = element(
+    "a",
+    { href: `#${new URLSearchParams({ incident: incident.incident_id })}` },
+    badge(incident.open),
+    element("strong", {}, printable(incident.summary)),
+    element("span", { class: "muted" }, whereAndWhen(incident)),
+  );
+  return element("li", {}, link);
+}
+
+/** @param {DeadLetters | undefined} deadLetters */
+function deadLetterCard(deadLetters) {
+  if (!deadLetters?.latest.length) return null;
+  const items = deadLetters.latest.map(({ reason, topic, partition, offset }) =>
+    element("li", { class: "literal" }, printable(`${topic}/${partition}@${offset}: ${reason}`)),
+  );
+  const advice = note("These records were left out. cad check shows how the input is understood.");
+  return card("Latest dead letters", advice, element("ul", {}, ...items));
+}
+
+function keyCard() {
+  const title = element("h2");
+  const picker = element("select");
+  const pickerLabel = element("label", { class: "muted" });
+  const explanation = note();
+  const plot = chart("The size and the scores of each window over time, with the incidents marked");
+  plot.classList.add("tall");
+  const missing = note("This report charts only its first 100 keys.");
+  const heading = element("div", { class: "row apart" }, title, pickerLabel);
+  const section = element("section", { class: "card", hidden: "" }, heading, explanation, plot, missing);
+  /** @type {Overview | undefined} */
+  let latest;
+  /** @type {string | undefined} */
+  let picked;
+  let drawn = "";
+
+  /** @param {Overview} overview */
+  async function update(overview) {
+    latest = overview;
+    const { keys, profile } = overview;
+    const chosen = keys.find(({ key }) => key === picked) ?? keys[0];
+    section.hidden = !chosen;
+    if (!chosen) return;
+    const nouns = NOUNS[profile];
+    // Rebuilding an open list would close it.
+    if (document.activeElement !== picker) {
+      const options = keys.map(({ key, incidents }) => [key, printable(key) + (incidents ? ` (${incidents})` : "")]);
+      refill(picker, options, () => options.map(([value = "", text]) => element("option", { value }, text)));
+      refill(pickerLabel, profile, () => [nouns.key, picker]);
+      picker.value = chosen.key;
+    }
+    pickerLabel.hidden = keys.length < 2;
+    const incidents = overview.incidents.filter(({ key }) => key === chosen.key);
+    const state = JSON.stringify([chosen, incidents]);
+    if (state === drawn) return;
+    const points = await loadScores(chosen.key);
+    if (picked !== undefined && picked !== chosen.key && keys.some(({ key }) => key === picked)) return;
+    drawn = state;
+    fill(title, `${keyName(chosen.key, profile)} over time`);
+    fill(
+      explanation,
+      `How many ${nouns.columns} each window compared, and how alike they were (1 is identical). ` +
+        "High scores are common: only a group that is new makes an incident. Times are UTC.",
+    );
+    [plot.hidden, missing.hidden] = [!points, Boolean(points)];
+    if (points) draw(plot, history(points, incidents, profile, chosen.key));
+  }
+
+  picker.addEventListener("change", () => {
+    picked = picker.value;
+    // The next refresh meets the same failure, and shows it.
+    if (latest) update(latest).catch(() => (drawn = ""));
+  });
+  return { element: section, update };
+}

@@ -1,0 +1,49 @@
+// Where the data comes from: the service's API, or the report that holds this page.
+
+/** @import { Incident, Overview, Point, Report } from "./types.js" */
+
+const embedded = document.getElementById("report")?.textContent;
+
+/** @type {Report | null} */
+export const report = embedded ? JSON.parse(embedded) : null;
+
+const PATIENCE_MS = 30_000;
+
+/**
+ * @template Answer
+ * @param {string} path
+ * @returns {Promise<Answer>}
+ */
+async function ask(path) {
+  // Built from the parts, because fetch refuses an address that holds a password.
+  const url = new URL(path, location.origin + location.pathname);
+  const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => {
+    throw new Error("cad does not answer. Check that it is running; this page keeps trying.");
+  });
+  if (response.ok) return response.json();
+  const body = await response.json().catch(() => ({}));
+  throw new Error(body.error ?? `The server answered ${response.status}; this page keeps trying.`);
+}
+
+/** @returns {Promise<Overview>} */
+export async function loadOverview() {
+  return report ? report.overview : ask("api/overview");
+}
+
+/**
+ * @param {string} id
+ * @returns {Promise<Incident | undefined>}
+ */
+export async function loadIncident(id) {
+  if (report) return report.incidents.find((incident) => incident.incident_id === id);
+  return ask(`api/incidents/${encodeURIComponent(id)}`);
+}
+
+/**
+ * @param {string} key
+ * @returns {Promise<Point[] | undefined>}
+ */
+export async function loadScores(key) {
+  if (report) return report.scores.find(([name]) => name === key)?.[1];
+  return ask(`api/scores?key=${encodeURIComponent(key)}`);
+}

@@ -1,0 +1,116 @@
+// The API's answers. docs/dashboard.md describes them, and schemas/alert.json the evidence.
+
+export type Profile = "web" | "market";
+
+export interface Period {
+  start: string;
+  end: string;
+}
+
+export interface Heading {
+  incident_id: string;
+  alert_id: string;
+  key: string;
+  profile: Profile;
+  open: boolean;
+  window: Period;
+  summary: string;
+  member_count: number;
+  score: number;
+  strength: number;
+}
+
+export interface Member {
+  id: string;
+  role: "core" | "suspicious";
+  correlation: number;
+  block: string | null;
+}
+
+export interface Share {
+  value: string;
+  share: number;
+}
+
+export interface WebEvidence {
+  requests: number;
+  paths: Share[];
+  user_agents: Share[];
+  subnets: Share[];
+  timeline: { start: string; members: number; others: number }[];
+}
+
+export interface MarketEvidence {
+  bars: string[];
+  common_returns: number[];
+  inverse_members: number;
+  examples: { id: string; returns: number[] }[];
+}
+
+export interface Sample {
+  members: number;
+  percent: number[][];
+}
+
+export interface Incident extends Heading {
+  members: Member[];
+  evidence: {
+    window: Period;
+    history: { present: number; usual: number | null; length: number; short: boolean } | null;
+    web: WebEvidence | null;
+    market: MarketEvidence | null;
+    sample: Sample | null;
+  };
+}
+
+export interface Key {
+  key: string;
+  until: string;
+  columns: number;
+  open_incidents: number;
+  incidents: number;
+}
+
+export interface Point {
+  time: string;
+  columns: number;
+  dps: number | null;
+  rps: number | null;
+  gps: number | null;
+}
+
+export interface DeadLetters {
+  count: number;
+  more: boolean;
+  latest: { reason: string; topic: string; partition: number; offset: number }[];
+}
+
+/** A report has none of the optional fields. */
+export interface Overview {
+  profile: Profile;
+  keys: Key[];
+  incidents: Heading[];
+  forgotten_incidents: number;
+  problem?: string | null;
+  lag?: number | null;
+  dead_letters?: DeadLetters;
+}
+
+export interface Report {
+  scanned: string;
+  overview: Overview;
+  incidents: Incident[];
+  scores: [string, Point[]][];
+}
+
+/** A page, which is given each new overview and redraws what has changed. */
+export interface View {
+  elements: HTMLElement[];
+  update(overview: Overview): Promise<void>;
+}
+
+declare global {
+  interface Window {
+    Plotly?: typeof import("plotly.js");
+  }
+}

@@ -1,0 +1,72 @@
+// Numbers, times and strangers' text, as a person reads them.
+
+/** @import { Heading, Period, Profile } from "./types.js" */
+
+export const NOUNS = {
+  web: { key: "Site", keys: "Sites", member: "Address", members: "addresses", columns: "clients" },
+  market: { key: "Market", keys: "Markets", member: "Symbol", members: "symbols", columns: "symbols" },
+};
+
+/**
+ * Spells out control and direction characters, which could hide or reorder what stands beside them.
+ * @param {string} text
+ */
+export function printable(text) {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (found) => `\\u{${found.charCodeAt(0).toString(16)}}`);
+}
+
+/** @param {number} value */
+export function count(value) {
+  return Math.round(value).toLocaleString("en");
+}
+
+/** @param {number} share */
+export function percent(share) {
+  return `${(100 * share).toFixed(Math.abs(share) < 0.095 ? 1 : 0)}%`;
+}
+
+/** @param {string} text */
+export function capitalised(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/**
+ * To the minute, or to the second where it has any.
+ * @param {string} time
+ */
+function clock(time) {
+  return time.slice(11, time.slice(17, 19) === "00" ? 16 : 19);
+}
+
+/** @param {string} time */
+export function moment(time) {
+  return printable(clock(time) === "00:00" ? time.slice(0, 10) : `${time.slice(0, 10)} ${clock(time)} UTC`);
+}
+
+/** @param {Period} period */
+export function period({ start, end }) {
+  const [firstDay, lastDay] = [start.slice(0, 10), end.slice(0, 10)];
+  if (clock(start) === "00:00" && clock(end) === "00:00") return printable(`${firstDay} to ${lastDay}`);
+  return printable(`${firstDay} ${clock(start)} to ${firstDay === lastDay ? "" : `${lastDay} `}${clock(end)} UTC`);
+}
+
+/** @param {string} time */
+export function age(time) {
+  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000);
+  if (seconds < 120) return `${count(seconds)} s ago`;
+  if (seconds < 7200) return `${count(seconds / 60)} min ago`;
+  return seconds < 172800 ? `${count(seconds / 3600)} h ago` : `${count(seconds / 86400)} days ago`;
+}
+
+/**
+ * @param {string} key
+ * @param {Profile} profile
+ */
+export function keyName(key, profile) {
+  return key === "default" ? `The ${NOUNS[profile].key.toLowerCase()}` : printable(key);
+}
+
+/** @param {Heading} incident */
+export function whereAndWhen({ key, open, window }) {
+  return (key === "default" ? "" : `${printable(key)} · `) + (open ? `since ${moment(window.start)}` : period(window));
+}

@@ -1,0 +1,148 @@
+//! The incidents and keys that a page can show, within bounds on memory.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
+
+use serde::Serialize;
+
+use super::incident::{Detail, Heading, Incident};
+use super::series::{Point, Series};
+use crate::config::Profile;
+use crate::decode::AllowList;
+use crate::incident::{Alert, Score};
+use crate::time;
+
+const MOST_INCIDENTS: usize = 500;
+const MOST_MEMBERS: usize = 1_000_000;
+const MOST_KEYS: usize = 1_000;
+/// A week at the web's default step.
+const RECENT_WINDOWS: usize = 2_016;
+const REPORT_WINDOWS: usize = 200_000;
+
+pub struct Board {
+    profile: Profile,
+    /// The one whose news is oldest comes first.
+    incidents: Vec<Incident>,
+    forgotten_incidents: u64,
+    series: BTreeMap<String, Series>,
+    windows_kept: usize,
+}
+
+#[derive(Serialize)]
+pub struct Overview<'a> {
+    profile: Profile,
+    /// Those with open incidents first, then those with any, then the largest.
+    pub keys: Vec<KeyHeading<'a>>,
+    /// The open ones first, then the newest.
+    pub incidents: Vec<&'a Heading>,
+    forgotten_incidents: u64,
+}
+
+#[derive(Serialize)]
+pub struct KeyHeading<'a> {
+    pub key: &'a str,
+    /// The end of its newest window.
+    until: String,
+    columns: usize,
+    open_incidents: usize,
+    incidents: usize,
+}
+
+impl Board {
+    /// For a stream without end.
+    pub fn recent(profile: Profile) -> Self {
+        let (incidents, series) = Default::default();
+        Self { profile, incidents, forgotten_incidents: 0, series, windows_kept: RECENT_WINDOWS }
+    }
+
+    /// For files, whose charts should reach back to their start.
+    pub fn whole(profile: Profile) -> Self {
+        Self { windows_kept: REPORT_WINDOWS, ..Self::recent(profile) }
+    }
+
+    pub fn add_alert(&mut self, alert: Alert) {
+        let place = self.incidents.iter().rposition(|incident| incident.heading.incident_id == alert.incident_id);
+        let incident = match place.map(|place| self.incidents.remove(place)) {
+            Some(mut incident) => {
+                incident.update(alert);
+                incident
+            }
+            None => Incident::new(alert),
+        };
+        self.incidents.push(incident);
+        let members = |incidents: &[Incident]| incidents.iter().map(|incident| incident.members.len()).sum::<usize>();
+        while self.incidents.len() > MOST_INCIDENTS || members(&self.incidents) > MOST_MEMBERS {
+            self.incidents.remove(self.incidents.iter().position(|incident| !incident.heading.open).unwrap_or(0));
+            self.forgotten_incidents += 1;
+        }
+    }
+
+    pub fn add_score(&mut self, score: &Score) {
+        if !self.series.contains_key(&score.key) {
+            if self.series.len() >= MOST_KEYS {
+                // Anyone can make up hosts, so the smallest key goes, and not the oldest.
+                let size = |series: &Series| series.latest().map(|(end, columns)| (columns, end));
+                let smallest = self.series.iter().min_by_key(|(_, series)| size(series)).map(|(key, _)| key.clone());
+                self.series.remove(&smallest.unwrap_or_default());
+            }
+            self.series.insert(score.key.clone(), Series::default());
+        }
+        if let Some(series) = self.series.get_mut(&score.key) {
+            series.add(score, self.profile, self.windows_kept);
+        }
+    }
+
+    pub fn overview(&self) -> Overview<'_> {
+        let mut incidents: Vec<&Heading> = self.incidents.iter().map(|incident| &incident.heading).collect();
+        incidents.sort_by_key(|&heading| Reverse((heading.open, &heading.window.end, &heading.incident_id)));
+        let mut counts: HashMap<&str, (usize, usize)> = HashMap::new();
+        for heading in &incidents {
+            let (open, all) = counts.entry(&heading.key).or_default();
+            (*open, *all) = (*open + usize::from(heading.open), *all + 1);
+        }
+        let keys = self.series.iter().filter_map(|(key, series)| {
+            let (end, columns) = series.latest()?;
+            let (open_incidents, incidents) = counts.get(key.as_str()).copied().unwrap_or_default();
+            Some(KeyHeading { key, until: time::rfc3339(end), columns, open_incidents, incidents })
+        });
+        let mut keys: Vec<_> = keys.collect();
+        keys.sort_by_key(|key| Reverse((key.open_incidents, key.incidents, key.columns)));
+        Overview { profile: self.profile, keys, incidents, forgotten_incidents: self.forgotten_incidents }
+    }
+
+    pub fn incident(&self, id: &str, allowed: &AllowList) -> Option<Detail<'_>> {
+        Some(self.incidents.iter().find(|incident| incident.heading.incident_id == id)?.detail(allowed))
+    }
+
+    pub fn points(&self, key: &str) -> Option<Vec<Point>> {
+        self.series.get(key).map(Series::points)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dashboard::testing::{alert, score};
+    use crate::incident::alert::State;
+
+    #[test]
+    fn closed_incidents_make_way_before_an_open_one() {
+        let mut board = Board::recent(Profile::Web);
+        board.add_alert(alert("open", State::Opened, 0..1_000, &["x"]));
+        for number in 1..=MOST_INCIDENTS as i64 {
+            board.add_alert(alert(&number.to_string(), State::Closed, 0..1_000 * number, &["x"]));
+        }
+        let overview = board.overview();
+        let ids: Vec<_> = overview.incidents.iter().map(|heading| heading.incident_id.as_str()).collect();
+        assert_eq!((&ids[..2], ids.last(), overview.forgotten_incidents), (&["open", "500"][..], Some(&"2"), 1));
+    }
+
+    #[test]
+    fn made_up_hosts_do_not_push_out_a_real_site() {
+        let mut board = Board::recent(Profile::Web);
+        board.add_score(&score("real", 0..1, 50));
+        (0..2 * MOST_KEYS).for_each(|host| board.add_score(&score(&host.to_string(), 1..2, 1)));
+        let keys = board.overview().keys;
+        assert_eq!((keys.len(), keys[0].key), (MOST_KEYS, "real"));
+    }
+}

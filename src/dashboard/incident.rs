@@ -1,0 +1,135 @@
+//! One incident, folded from its alert records.
+
+use serde::Serialize;
+
+use crate::block::Entry;
+use crate::config::Profile;
+use crate::decode::AllowList;
+use crate::incident::Alert;
+use crate::incident::alert::{Evidence, Member, State, Window};
+
+pub struct Incident {
+    pub heading: Heading,
+    pub members: Vec<Member>,
+    evidence: Evidence,
+}
+
+/// An incident as the overview lists it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Heading {
+    pub incident_id: String,
+    /// Of the newest record, so it changes whenever the incident does.
+    alert_id: String,
+    pub key: String,
+    profile: Profile,
+    pub open: bool,
+    pub window: Window,
+    summary: String,
+    member_count: usize,
+    score: f64,
+    strength: f64,
+}
+
+#[derive(Serialize)]
+pub struct Detail<'a> {
+    #[serde(flatten)]
+    heading: &'a Heading,
+    evidence: &'a Evidence,
+    members: Vec<MemberDetail<'a>>,
+}
+
+#[derive(Serialize)]
+struct MemberDetail<'a> {
+    #[serde(flatten)]
+    member: &'a Member,
+    /// What a block list would hold for it, if anything.
+    block: Option<String>,
+}
+
+impl Incident {
+    pub fn new(mut alert: Alert) -> Self {
+        // A window can begin hours before the group does.
+        let mut timeline = alert.evidence.web.iter().flat_map(|web| &web.timeline);
+        if let Some(onset) = timeline.find(|point| point.members > 0).filter(|_| alert.state == State::Opened) {
+            alert.window.start.clone_from(&onset.start);
+        }
+        let heading = Heading {
+            incident_id: alert.incident_id,
+            alert_id: alert.id,
+            key: alert.key,
+            profile: alert.profile,
+            open: alert.state != State::Closed,
+            window: alert.window,
+            summary: without_news(&alert.summary),
+            member_count: alert.member_count,
+            score: alert.score,
+            strength: alert.strength,
+        };
+        Self { heading, members: alert.members, evidence: alert.evidence }
+    }
+
+    pub fn update(&mut self, alert: Alert) {
+        if alert.part > 1 {
+            self.heading.alert_id = alert.id;
+            self.members.extend(alert.members);
+            self.members.truncate(self.heading.member_count);
+            return;
+        }
+        let before = std::mem::replace(self, Self::new(alert)).heading;
+        if self.heading.open {
+            self.heading.window.start = before.window.start;
+        } else if self.heading.member_count == before.member_count {
+            // The closing record only says that it is over, and not why it was an incident.
+            self.heading.summary = before.summary;
+        }
+    }
+
+    pub fn detail(&self, allowed: &AllowList) -> Detail<'_> {
+        let block = |member: &Member| {
+            let entry = Entry::parse(&member.id).filter(|_| self.heading.profile == Profile::Web)?;
+            (!entry.is_allowed(allowed)).then(|| entry.to_string())
+        };
+        let members = self.members.iter().map(|member| MemberDetail { member, block: block(member) }).collect();
+        Detail { heading: &self.heading, evidence: &self.evidence, members }
+    }
+}
+
+/// "31 of them new" compares a record with the one before, which the reader of a page has not seen.
+fn without_news(summary: &str) -> String {
+    let cut = || {
+        let (subject, rest) = summary.split_once(", ")?;
+        let (count, predicate) = rest.split_once(" of them new, ")?;
+        count.parse::<u64>().is_ok().then(|| format!("{subject} {predicate}"))
+    };
+    cut().unwrap_or_else(|| summary.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dashboard::testing::alert;
+    use crate::decode::AllowEntries;
+
+    #[test]
+    fn it_spans_its_records_and_keeps_the_reason_when_it_closes() {
+        let mut incident = Incident::new(alert("a", State::Opened, 0..1_000, &["x"]));
+        let summary = "2 addresses, 1 of them new, request / alike; 0 is usual".to_owned();
+        incident.update(Alert { summary, ..alert("a", State::Updated, 1_000..2_000, &["x", "y"]) });
+        assert_eq!((incident.heading.open, &incident.heading.window), (true, &(0..2_000).into()));
+        incident.update(alert("a", State::Closed, 1_000..3_000, &["x", "y"]));
+        assert_eq!((incident.heading.open, &incident.heading.window), (false, &(1_000..3_000).into()));
+        assert_eq!(incident.heading.summary, "2 addresses request / alike; 0 is usual");
+    }
+
+    #[test]
+    fn parts_are_joined_and_only_unlisted_addresses_are_offered_for_blocking() {
+        let part =
+            |part, members| Alert { part, parts: 2, member_count: 3, ..alert("a", State::Opened, 0..1, members) };
+        let mut incident = Incident::new(part(1, &["192.0.2.1", "192.0.2.2"]));
+        incident.update(part(2, &["host.example"]));
+        let mut allowed = AllowEntries::default();
+        allowed.add(Profile::Web, "192.0.2.2").unwrap();
+        let blocks: Vec<_> = incident.detail(&allowed.into()).members.into_iter().map(|it| it.block).collect();
+        assert_eq!(blocks, [Some("192.0.2.1".to_owned()), None, None]);
+    }
+}

@@ -1,0 +1,84 @@
+//! The page's files, as the service serves them and folded into one file for a report.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::json;
+
+use super::Board;
+use crate::decode::AllowList;
+
+const SHELL: &str = include_str!("assets/index.html");
+const HEAD_MARK: &str = "<!-- head -->";
+pub const STYLE: &str = include_str!("assets/style.css");
+
+macro_rules! modules {
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("assets/", $name)))),*] };
+}
+
+pub const MODULES: &[(&str, &str)] = modules![
+    "charts.js",
+    "dom.js",
+    "exports.js",
+    "incident.js",
+    "main.js",
+    "members.js",
+    "overview.js",
+    "source.js",
+    "words.js"
+];
+
+/// plotly.js. Its crate offers it only as the first of two script elements; the other is MathJax.
+pub static CHART_LIBRARY: LazyLock<String> = LazyLock::new(|| {
+    let elements = plotly::Plot::offline_js_sources();
+    let first = elements.split_once('>').and_then(|(_, rest)| rest.split_once("</script>"));
+    first.expect("the crate wraps plotly.js in a script element").0.to_owned()
+});
+
+/// plotly.js sets styles inline, and draws a heat map as a `data:` image.
+const POLICY: &str = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:";
+/// Keeps a report of many sites to a size that can be mailed.
+const KEYS_CHARTED: usize = 100;
+
+/// The served page's content security policy.
+pub fn live_policy() -> String {
+    format!("{POLICY}; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; frame-ancestors 'none'")
+}
+
+pub fn live() -> String {
+    let head = r#"<link rel="stylesheet" href="assets/style.css">
+<script async src="assets/plotly.js"></script>
+<script type="module" src="assets/main.js"></script>"#;
+    SHELL.replacen(HEAD_MARK, head, 1)
+}
+
+/// One file with the answers that the API would give. `scanned` says what was read.
+pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
+    let overview = board.overview();
+    let ids = overview.incidents.iter().map(|heading| &heading.incident_id);
+    let incidents: Vec<_> = ids.filter_map(|id| board.incident(id, allowed)).collect();
+    let scores: Vec<_> = overview.keys.iter().take(KEYS_CHARTED).map(|it| (it.key, board.points(it.key))).collect();
+    let data = json!({"scanned": scanned, "overview": overview, "incidents": incidents, "scores": scores});
+    // Without `<`, no text can end the element.
+    let data = data.to_string().replace('<', "\\u003c");
+    let imports: BTreeMap<_, _> = MODULES.iter().map(|(name, code)| (format!("cad/{name}"), data_url(code))).collect();
+    let head = format!(
+        r#"<meta http-equiv="Content-Security-Policy"
+ content="{POLICY}; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'">
+<style>{STYLE}</style>
+<script type="application/json" id="report">{data}</script>
+<script type="importmap">{}</script>
+<script>{}</script>
+<script type="module">import "cad/main.js";</script>"#,
+        json!({ "imports": imports }),
+        *CHART_LIBRARY
+    );
+    SHELL.replacen(HEAD_MARK, &head, 1)
+}
+
+/// A module in a `data:` URL has no folder, so it finds the others through the import map.
+fn data_url(module: &str) -> String {
+    let module = module.replace("from \"./", "from \"cad/");
+    format!("data:text/javascript;base64,{}", BASE64_STANDARD.encode(module))
+}

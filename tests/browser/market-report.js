@@ -1,0 +1,18 @@
+// The report on the prices of tests/cli/report.rs, where every symbol is a formula with markup in it.
+
+import assert from "node:assert/strict";
+
+import { assertNoInjection, download, lines, openIncident, visit } from "./support.js";
+
+await visit({ colorScheme: "dark" }, async (page) => {
+  await openIncident(page, "symbols move as one");
+  await page.locator(".scatterlayer .trace").nth(8).waitFor();
+  await page.locator(".chart .nsewdrag").first().hover({ force: true });
+  await page.locator(".hoverlayer", { hasText: /=1\+<b>/i }).waitFor();
+  await assertNoInjection(page);
+  assert.equal(await page.getByRole("button", { name: "Block list" }).count(), 0);
+
+  const [header, ...rows] = lines(await download(page, "CSV"));
+  assert(header === "id,role,correlation" && rows.length >= 20);
+  rows.forEach((row) => assert.match(row, /^"'=1\+<b>\w+",(core|suspicious),-?[\d.]+$/i));
+});

@@ -1,0 +1,32 @@
+//! The deployment files name only metrics and variables that exist.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use crate::support::traffic::WEB;
+use crate::support::{Deployment, Instance, Kafka, cad};
+
+fn text_under(path: &Path) -> String {
+    match path.read_dir() {
+        Ok(entries) => entries.map(|entry| text_under(&entry.unwrap().path())).collect(),
+        Err(_) => std::fs::read_to_string(path).unwrap(),
+    }
+}
+
+fn words<'a>(text: &'a str, prefix: &str) -> BTreeSet<&'a str> {
+    text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| word.starts_with(prefix)).collect()
+}
+
+#[test]
+fn every_metric_and_variable_that_they_name_exists() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let files = ["deploy", "Dockerfile", "docker-compose.yml"].map(|name| text_under(&root.join(name))).concat();
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    let (_, metrics) = deployment.start("").get("/metrics");
+    let help = ["run", "alerts"].map(|command| Instance::spawn(cad().args([command, "--help"])).succeeds()).concat();
+    for (prefix, known) in [("cad_", metrics), ("CAD_", help)] {
+        let (named, known) = (words(&files, prefix), words(&known, prefix));
+        assert!(named.len() > 5, "{named:?}");
+        assert_eq!(named.difference(&known).collect::<Vec<_>>(), [&""; 0]);
+    }
+}
