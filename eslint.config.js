@@ -7,7 +7,7 @@ const markup = ["innerHTML", "outerHTML", "insertAdjacentHTML"].map((property) =
 }));
 
 export default [
-  { ignores: ["target/"] },
+  { ignores: ["**/target/"] },
   js.configs.recommended,
   { rules: { eqeqeq: "error", "max-len": ["error", 120], "prefer-const": ["error", { destructuring: "all" }] } },
   {

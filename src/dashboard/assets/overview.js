@@ -43,7 +43,7 @@ function keyFigures({ profile, keys, lag, dead_letters: dead }) {
   const affected = keys.filter((key) => key.open_incidents > 0).length;
   return [
     [NOUNS[profile].keys, count(keys.length), `${count(affected)} with an open incident`, affected > 0],
-    ["Newest window ended", until ? age(until) : "None yet", until ? moment(until) : "it must fill first"],
+    ["Newest window", until ? age(until) : "None yet", until ? `ended ${moment(until)}` : "it must fill first"],
     ["Lag", typeof lag === "number" ? count(lag) : "Unknown", "input records not yet read"],
     ["Dead letters", count(dead?.count ?? 0) + (dead?.more ? "+" : ""), "records that could not be read"],
   ];
@@ -58,7 +58,7 @@ function incidentList({ incidents, keys, profile, forgotten_incidents: forgotten
   const advice = report
     ? "The input did not fill a window. Give more data, or a shorter --window."
     : "No window has closed yet. One must fill, and then wait out --lateness. " +
-      "If the input topic has records, cad check shows how they are understood.";
+      "If the input topic has records, “cad check” shows how they are understood.";
   const calm = `No group of ${NOUNS[profile].members} has begun to act as one.`;
   return [element("p", { class: "empty" }, keys.length > 0 ? calm : advice)];
 }
@@ -81,7 +81,7 @@ function deadLetterCard(deadLetters) {
   const items = deadLetters.latest.map(({ reason, topic, partition, offset }) =>
     element("li", { class: "literal" }, printable(`${topic}/${partition}@${offset}: ${reason}`)),
   );
-  const advice = note("These records were left out. cad check shows how the input is understood.");
+  const advice = note("These records were left out. “cad check” shows how the input is understood.");
   return card("Latest dead letters", advice, element("ul", {}, ...items));
 }
 
