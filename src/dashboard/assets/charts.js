@@ -41,9 +41,10 @@ function axis(settings) {
   return { ...lines, automargin: true, fixedrange: true, ...settings, title: { standoff: 10, ...settings.title } };
 }
 
-/** On a touch screen, a drag must scroll the page and not zoom the chart. */
 function timeAxis() {
-  return axis({ type: "date", showgrid: false, tickangle: 0, fixedrange: matchMedia("(pointer: coarse)").matches });
+  // On a touch screen, a drag must scroll the page and not zoom the chart.
+  const fixedrange = matchMedia("(pointer: coarse)").matches;
+  return axis({ type: "date", showgrid: false, tickangle: 0, nticks: innerWidth < 600 ? 4 : 7, fixedrange });
 }
 
 /** @param {string} description What it shows, for those who cannot see it. */
