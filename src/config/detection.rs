@@ -119,6 +119,24 @@ impl Limits {
     pub const NONE: Self = Self { keys: usize::MAX, rows: usize::MAX, columns: usize::MAX };
 }
 
+/// The parameters of the paper's methods, which only `cad eval --sweep` varies.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// r: the share of a window's columns that rPS draws.
+    pub sample_ratio: f64,
+    /// p: the order of the norm that measures a column's magnitude.
+    pub norm_order: f32,
+    /// a: the least mean correlation of a gPS set.
+    pub least_mean: f64,
+    /// k: how many sets gPS fits.
+    pub sets: usize,
+}
+
+impl Tuning {
+    pub const WEB: Self = Self { sample_ratio: 0.2, norm_order: 1.4, least_mean: 0.75, sets: 2 };
+    const MARKET: Self = Self { sets: 5, ..Self::WEB };
+}
+
 #[derive(Clone, Debug)]
 pub struct Detection {
     pub profile: Profile,
@@ -132,6 +150,7 @@ pub struct Detection {
     pub threshold: f32,
     pub seed: u64,
     pub limits: Limits,
+    pub tuning: Tuning,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -150,6 +169,7 @@ const MOST_PANES_IN_A_WINDOW: i64 = 10_000;
 
 impl DetectionArgs {
     /// The arguments when only `--profile` is given.
+    #[cfg(test)]
     pub fn new(profile: Profile) -> Self {
         #[derive(clap::Parser)]
         struct Defaults {
@@ -185,6 +205,7 @@ impl DetectionArgs {
             threshold: self.threshold,
             seed: self.seed,
             limits: self.limits()?,
+            tuning: if self.profile == Profile::Web { Tuning::WEB } else { Tuning::MARKET },
         })
     }
 

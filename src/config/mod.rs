@@ -8,9 +8,11 @@ mod service;
 
 pub use allow::AllowSources;
 pub use connection::{Connection, ConnectionArgs};
-pub use detection::{Detection, DetectionArgs, Limits, Method, Profile, Sensitivity, Sign, Sliding};
+pub use detection::{
+    Detection, DetectionArgs, Limits, Method, Profile, Sensitivity, SettingError, Sign, Sliding, Tuning,
+};
 pub use input::{FormatArgs, InputArgs};
 pub use service::{ALERTS_TOPIC, Service, ServiceArgs, topic_name};
 
 pub use crate::decode::Input;
-use detection::{SettingError, refuse};
+use detection::refuse;

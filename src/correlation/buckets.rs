@@ -5,6 +5,7 @@
 
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
@@ -23,10 +24,11 @@ pub fn of_like_columns(matrix: &Sparse, least: usize) -> Vec<Vec<u32>> {
     if matrix.len() < least {
         return Vec::new();
     }
-    let clocks: Vec<[f32; DRAWS]> = (0..matrix.rows() as u64).map(exponential_clocks).collect();
+    let clocks: Vec<[f32; DRAWS]> =
+        (0..matrix.rows()).into_par_iter().with_min_len(1024).map(exponential_clocks).collect();
     let labels: Vec<[u32; ROUNDS.len()]> = (0..matrix.len() as u32)
         .into_par_iter()
-        .with_min_len(4096)
+        .with_min_len(1024)
         .map(|column| labels(matrix.column(column), &clocks))
         .collect();
     // A bucket need only catch part of a group, as its neighbourhood brings in the rest.
@@ -42,8 +44,11 @@ pub fn of_like_columns(matrix: &Sparse, least: usize) -> Vec<Vec<u32>> {
     most_promising(matrix, buckets)
 }
 
-fn exponential_clocks(row: u64) -> [f32; DRAWS] {
-    std::array::from_fn(|draw| -hash::unit(hash::combine(row, draw as u64)).ln())
+fn exponential_clocks(row: usize) -> [f32; DRAWS] {
+    static QUANTILES: LazyLock<[f32; 4096]> =
+        LazyLock::new(|| std::array::from_fn(|step| -((step as f32 + 0.5) / 4096.0).ln()));
+    let hashes: [u64; DRAWS / 4] = std::array::from_fn(|part| hash::combine(row as u64, part as u64));
+    std::array::from_fn(|draw| QUANTILES[(hashes[draw / 4] >> (draw % 4 * 16)) as usize % 4096])
 }
 
 /// Each draw goes to the row whose clock, run at the speed of its squared count, rings first.

@@ -1,6 +1,9 @@
 //! Columns with a value in every row: returns by bar.
 
-use super::kernel::{Panels, Reduction};
+use rayon::prelude::*;
+
+use super::kernel::Panels;
+use super::rough::Rough;
 use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, p_norm};
 use crate::config::Sign;
 
@@ -11,6 +14,7 @@ pub struct Dense {
     /// The same, each with mean 0 and length 1, so that a dot product is a correlation.
     standard: Vec<f32>,
     panels: Panels,
+    rough: Rough,
     magnitudes: Vec<f32>,
 }
 
@@ -28,31 +32,47 @@ pub fn standardise(values: &mut [f32]) -> bool {
 }
 
 fn dot(first: &[f32], second: &[f32]) -> f32 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
+    // Separate sums let the compiler use vector instructions.
+    let ((first, first_rest), (second, second_rest)) = (first.as_chunks::<4>(), second.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in first.iter().zip(second) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f32>() + first_rest.iter().zip(second_rest).map(|(a, b)| a * b).sum::<f32>()
 }
 
 impl Dense {
     /// Takes columns of `rows` values, one after another. Also gives the places of those kept: the ones that vary.
-    pub fn new(rows: usize, values: &[f32]) -> (Self, Vec<u32>) {
-        let (mut raw, mut standard) = (Vec::with_capacity(values.len()), Vec::with_capacity(values.len()));
-        let mut kept = Vec::new();
-        for (place, column) in (0..).zip(values.chunks_exact(rows)) {
-            let start = standard.len();
-            standard.extend_from_slice(column);
-            if standardise(&mut standard[start..]) {
-                raw.extend_from_slice(column);
-                kept.push(place);
-            } else {
-                standard.truncate(start);
+    pub fn new(rows: usize, values: impl Into<Vec<f32>>) -> (Self, Vec<u32>) {
+        let mut raw = values.into();
+        let mut standard = raw.clone();
+        let prepare = |column: &mut [f32]| {
+            let magnitude = p_norm(column.iter().copied(), NORM_ORDER);
+            standardise(column).then_some(magnitude)
+        };
+        let magnitudes: Vec<_> = standard.par_chunks_exact_mut(rows).with_min_len(256).map(prepare).collect();
+        let (kept, magnitudes): (Vec<u32>, _) =
+            (0..).zip(magnitudes).filter_map(|(place, magnitude)| Some((place, magnitude?))).unzip();
+        for values in [&mut raw, &mut standard] {
+            for (to, from) in kept.iter().map(|&place| place as usize).enumerate().filter(|(to, from)| to != from) {
+                values.copy_within(from * rows..(from + 1) * rows, to * rows);
             }
+            values.truncate(kept.len() * rows);
         }
-        let magnitudes = raw.chunks_exact(rows).map(|column| p_norm(column.iter().copied(), NORM_ORDER)).collect();
-        let panels = Panels::pack(rows, standard.chunks_exact(rows));
-        (Self { rows, raw, standard, panels, magnitudes }, kept)
+        let (panels, rough) =
+            rayon::join(|| Panels::pack(rows, standard.chunks_exact(rows)), || Rough::new(rows, &standard));
+        (Self { rows, raw, standard, panels, rough, magnitudes }, kept)
     }
 
     pub fn standard(&self, column: u32) -> &[f32] {
         &self.standard[column as usize * self.rows..][..self.rows]
+    }
+
+    /// Of every column with a standardised `direction`.
+    pub fn correlations(&self, direction: &[f32]) -> Vec<f32> {
+        let mut correlations = self.panels.project(direction).into_flattened();
+        correlations.truncate(self.len());
+        correlations
     }
 
     fn pack(&self, columns: &[u32]) -> Panels {
@@ -71,7 +91,7 @@ impl Correlations for Dense {
 
     fn operator<'a>(&'a self, subset: &'a [u32], sign: Sign) -> Operator<'a> {
         let panels = self.pack(subset);
-        Box::new(move |x, y| panels.multiply(Reduction::Fold(sign), x, y))
+        Box::new(move |x, y| panels.multiply(sign, x, y))
     }
 }
 
@@ -100,9 +120,22 @@ impl Columns for Dense {
     }
 
     fn near(&self, direction: &Vec<f32>, floor: f32) -> Vec<(u32, f32)> {
-        let correlations = self.panels.project(direction);
-        let all = (0..self.len() as u32).zip(correlations.as_flattened().iter().copied());
-        all.filter(|(_, correlation)| correlation.abs() >= floor).collect()
+        let (mut near, mut kept) = (Vec::new(), [(0, 0.0); BLOCK]);
+        for (first, correlations) in (0..).step_by(BLOCK).zip(self.panels.project(direction)) {
+            // Which columns pass is a toss-up, so writing them all beats a branch for each.
+            let mut count = 0;
+            for (column, correlation) in (first..).zip(correlations) {
+                kept[count % BLOCK] = (column, correlation);
+                count += usize::from(correlation.abs() >= floor);
+            }
+            near.extend_from_slice(&kept[..count]);
+        }
+        near.truncate(near.partition_point(|pair| (pair.0 as usize) < self.len()));
+        near
+    }
+
+    fn roughly_near(&self, direction: &Vec<f32>, floor: f32) -> Vec<(u32, f32)> {
+        self.rough.near(direction, floor)
     }
 
     fn agreement(&self, first: &Vec<f32>, second: &Vec<f32>) -> f32 {
@@ -110,8 +143,7 @@ impl Columns for Dense {
     }
 
     fn seeds(&self, sign: Sign, threshold: f32, least: usize) -> Vec<Vec<u32>> {
-        let mut neighbours = vec![0.0; self.len()];
-        self.panels.multiply(Reduction::Exceeds(sign, threshold), &vec![1.0; self.len()], &mut neighbours);
+        let neighbours = self.rough.neighbours(sign, threshold);
         let count = |column: &u32| neighbours[*column as usize] as usize;
         let mut centres: Vec<u32> = (0..self.len() as u32).filter(|column| count(column) >= least).collect();
         centres.sort_by_key(|column| std::cmp::Reverse(count(column)));
@@ -128,7 +160,7 @@ mod tests {
     fn correlation_ignores_shift_and_positive_scale() {
         let column = factor_columns(&mut rng(1), 20, 1, 0.0).remove(0);
         let moved = |scale: f32| column.iter().map(|value| 3.0 + scale * value).collect::<Vec<_>>();
-        let (dense, _) = Dense::new(20, &[column.clone(), moved(50.0), moved(-2.0)].concat());
+        let (dense, _) = Dense::new(20, [column.clone(), moved(50.0), moved(-2.0)].concat());
         let block = dense.block(&[0], &[1, 2]);
         assert!((block[0][0] - 1.0).abs() < 1e-5 && (block[0][1] + 1.0).abs() < 1e-5);
     }

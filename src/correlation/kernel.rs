@@ -24,14 +24,6 @@ pub struct Panels {
     lanes: Vec<Lanes>,
 }
 
-/// What is made of each correlation before it is summed.
-#[derive(Clone, Copy)]
-pub enum Reduction {
-    Fold(Sign),
-    /// 1 where the folded correlation exceeds the threshold, else 0.
-    Exceeds(Sign, f32),
-}
-
 impl Panels {
     pub fn pack<'a>(rows: usize, columns: impl ExactSizeIterator<Item = &'a [f32]>) -> Self {
         let mut lanes = vec![[0.0; BLOCK]; columns.len().div_ceil(BLOCK) * rows];
@@ -62,12 +54,12 @@ impl Panels {
         Arch::new().dispatch(Products(vectors.map(|vector| (panel, vector))))
     }
 
-    /// `y = f(ZᵀZ) x`, from one triangle of the product, each tile reduced while it is in registers.
-    pub fn multiply(&self, reduction: Reduction, x: &[f32], y: &mut [f32]) {
+    /// `y = fold(ZᵀZ) x`, from one triangle of the product, each tile folded and summed while it is in registers.
+    pub fn multiply(&self, sign: Sign, x: &[f32], y: &mut [f32]) {
         let mut padded = vec![[0.0; BLOCK]; self.count()];
         padded.as_flattened_mut()[..x.len()].copy_from_slice(x);
         let tasks = TASKS.min(self.count().div_ceil(8));
-        let run = |task| Arch::new().dispatch(Triangle { panels: self, reduction, x: &padded, task, tasks });
+        let run = |task| Arch::new().dispatch(Triangle { panels: self, sign, x: &padded, task, tasks });
         let partial_sums: Vec<Vec<Lanes>> = (0..tasks).into_par_iter().map(run).collect();
         y.fill(0.0);
         for partial in &partial_sums {
@@ -100,7 +92,7 @@ impl<'a, I: Iterator<Item = (&'a [Lanes], &'a [f32])>> WithSimd for Products<I> 
 
 struct Triangle<'a> {
     panels: &'a Panels,
-    reduction: Reduction,
+    sign: Sign,
     x: &'a [Lanes],
     task: usize,
     tasks: usize,
@@ -111,28 +103,18 @@ impl WithSimd for Triangle<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Lanes> {
-        match self.reduction {
-            Reduction::Fold(_) => self.sum::<S, false>(simd),
-            Reduction::Exceeds(..) => self.sum::<S, true>(simd),
-        }
-    }
-}
-
-impl Triangle<'_> {
-    #[inline(always)]
-    fn sum<S: Simd, const COUNTS: bool>(&self, simd: S) -> Vec<Lanes> {
         let count = self.panels.count();
         let mut y = vec![[0.0; BLOCK]; count];
         for first in (self.task * RESIDENT_PANELS..count).step_by(self.tasks * RESIDENT_PANELS) {
             // Each resident column keeps a whole vector of sums, which is added up once at the end.
             let mut resident_sums = [[simd.splat_f32s(0.0); BLOCK]; RESIDENT_PANELS];
-            for passing in first..count {
+            for (passing, y) in y.iter_mut().enumerate().skip(first) {
                 for (resident, sums) in (first..=passing).zip(&mut resident_sums) {
-                    let mut passing_sums = y[passing];
-                    self.tile::<S, COUNTS>(simd, resident, passing, sums, &mut passing_sums);
+                    let mut passing_sums = *y;
+                    self.tile(simd, resident, passing, sums, &mut passing_sums);
                     // A tile on the diagonal already holds both orders of each pair.
                     if resident != passing {
-                        y[passing] = passing_sums;
+                        *y = passing_sums;
                     }
                 }
             }
@@ -144,9 +126,11 @@ impl Triangle<'_> {
         }
         y
     }
+}
 
+impl Triangle<'_> {
     #[inline(always)]
-    fn tile<S: Simd, const COUNTS: bool>(
+    fn tile<S: Simd>(
         &self,
         simd: S,
         resident: usize,
@@ -154,14 +138,11 @@ impl Triangle<'_> {
         resident_sums: &mut [S::f32s; BLOCK],
         passing_sums: &mut Lanes,
     ) {
-        let (sign, threshold) = match self.reduction {
-            Reduction::Fold(sign) => (sign, 0.0),
-            Reduction::Exceeds(sign, threshold) => (sign, threshold),
-        };
+        let sign = self.sign;
         // Bit operations fold a correlation without a branch for each sign mode.
         let flip = simd.splat_f32s(if sign == Sign::Negative { -0.0 } else { 0.0 });
         let keep = simd.not_f32s(simd.splat_f32s(if sign == Sign::Abs { -0.0 } else { 0.0 }));
-        let (zero, one, threshold) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0), simd.splat_f32s(threshold));
+        let zero = simd.splat_f32s(0.0);
         let (left, right) = (self.panels.panel(resident), self.panels.panel(passing));
         let passing_x = S::as_simd_f32s(&self.x[passing]).0;
         let passing_sums = S::as_mut_simd_f32s(passing_sums).0;
@@ -179,12 +160,7 @@ impl Triangle<'_> {
                 for (column, products) in (top..).zip(products) {
                     let resident_x = simd.splat_f32s(self.x[resident][column]);
                     for (vector, product) in (vector..).zip(products) {
-                        let signed = simd.and_f32s(simd.xor_f32s(product, flip), keep);
-                        let value = if COUNTS {
-                            simd.select_f32s(simd.greater_than_f32s(signed, threshold), one, zero)
-                        } else {
-                            simd.max_f32s(signed, zero)
-                        };
+                        let value = simd.max_f32s(simd.and_f32s(simd.xor_f32s(product, flip), keep), zero);
                         resident_sums[column] = simd.mul_add_e_f32s(value, passing_x[vector], resident_sums[column]);
                         passing_sums[vector] = simd.mul_add_e_f32s(value, resident_x, passing_sums[vector]);
                     }
@@ -208,21 +184,15 @@ mod tests {
             let mut padded = vec![[0.0; BLOCK]; panels.count()];
             padded.as_flattened_mut()[..count].copy_from_slice(&x);
             for sign in [Sign::Abs, Sign::Positive, Sign::Negative] {
-                for reduction in [Reduction::Fold(sign), Reduction::Exceeds(sign, 4.0)] {
-                    let reduce = |product: f32| match reduction {
-                        Reduction::Fold(_) => sign.fold(product),
-                        Reduction::Exceeds(_, threshold) => f32::from(sign.fold(product) > threshold),
-                    };
-                    let mut fast = vec![0.0; count];
-                    panels.multiply(reduction, &x, &mut fast);
-                    let scalar = Triangle { panels: &panels, reduction, x: &padded, task: 0, tasks: 1 }
-                        .with_simd(pulp::Scalar::new());
-                    for (place, column) in columns.iter().enumerate() {
-                        let dot = |other: &Vec<f32>| column.iter().zip(other).map(|(a, b)| a * b).sum();
-                        let plain: f32 = columns.iter().zip(&x).map(|(other, x)| reduce(dot(other)) * x).sum();
-                        for got in [fast[place], scalar.as_flattened()[place]] {
-                            assert!((got - plain).abs() <= 1e-4 * plain.max(1.0), "{got} is not {plain}");
-                        }
+                let mut fast = vec![0.0; count];
+                panels.multiply(sign, &x, &mut fast);
+                let scalar =
+                    Triangle { panels: &panels, sign, x: &padded, task: 0, tasks: 1 }.with_simd(pulp::Scalar::new());
+                for (place, column) in columns.iter().enumerate() {
+                    let dot = |other: &Vec<f32>| column.iter().zip(other).map(|(a, b)| a * b).sum();
+                    let plain: f32 = columns.iter().zip(&x).map(|(other, x)| sign.fold(dot(other)) * x).sum();
+                    for got in [fast[place], scalar.as_flattened()[place]] {
+                        assert!((got - plain).abs() <= 1e-4 * plain.max(1.0), "{got} is not {plain}");
                     }
                 }
             }

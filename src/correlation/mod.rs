@@ -5,19 +5,20 @@ mod dense;
 mod kernel;
 mod lanczos;
 mod principal;
+mod rough;
 mod sparse;
 
 pub use dense::{Dense, standardise};
 pub use principal::{Principal, principal};
 pub use sparse::{Centring, Sparse, SparseDirection};
 
-use crate::config::Sign;
+use crate::config::{Sign, Tuning};
 
 /// How many columns one block compares against.
 pub const BLOCK: usize = 32;
 
 /// The order of the norm that measures a column's magnitude: the paper's p.
-pub const NORM_ORDER: f32 = 1.4;
+pub const NORM_ORDER: f32 = Tuning::WEB.norm_order;
 
 /// Writes the product of a matrix and the first vector to the second.
 pub type Operator<'a> = Box<dyn Fn(&[f32], &mut [f32]) + 'a>;
@@ -74,6 +75,11 @@ pub trait Columns: Correlations {
     /// In column order, those whose correlation with `direction` is at least `floor` in size.
     fn near(&self, direction: &Self::Direction, floor: f32) -> Vec<(u32, f32)>;
 
+    /// As `near`, where an error of 0.01 does no harm.
+    fn roughly_near(&self, direction: &Self::Direction, floor: f32) -> Vec<(u32, f32)> {
+        self.near(direction, floor)
+    }
+
     /// The correlation of two directions.
     fn agreement(&self, first: &Self::Direction, second: &Self::Direction) -> f32;
 
@@ -89,7 +95,7 @@ pub trait Columns: Correlations {
     }
 }
 
-fn p_norm(values: impl Iterator<Item = f32>, order: f32) -> f32 {
+pub fn p_norm(values: impl Iterator<Item = f32>, order: f32) -> f32 {
     // Most request counts are 1.
     let power = |value: f32| if value == 1.0 { 1.0 } else { value.abs().powf(order) };
     values.map(power).sum::<f32>().powf(order.recip())

@@ -107,7 +107,7 @@ mod tests {
     fn dense_scores_match_a_dense_solver() {
         for count in [2, 40, 300] {
             let columns = factor_columns(&mut rng(1), 30, count, 0.2);
-            let (matrix, _) = Dense::new(30, &columns.concat());
+            let (matrix, _) = Dense::new(30, columns.concat());
             for sign in SIGNS {
                 assert!((score_of_all(&matrix, sign) - exact_score(&columns, sign)).abs() < 1e-5, "{count} {sign}");
             }
@@ -128,7 +128,7 @@ mod tests {
     fn signs_are_recovered() {
         let mut columns = factor_columns(&mut rng(3), 30, 20, 0.9);
         columns[12..].iter_mut().flatten().for_each(|value| *value = -*value);
-        let (matrix, _) = Dense::new(30, &columns.concat());
+        let (matrix, _) = Dense::new(30, columns.concat());
         let all: Vec<u32> = (0..20).collect();
         let direction = principal(&matrix, &all, Sign::Abs).direction(&matrix, Sign::Abs);
         let near = matrix.near(&direction, 0.7);
@@ -153,18 +153,18 @@ mod tests {
     }
 
     /// Proposition 2 puts the score at μ + (μ̃ - μ) φ². That is the mean entry, so it is a lower bound: the proof
-    /// scatters the strong entries, while a group gathers them in a block, whose exact limit is a little higher.
+    /// scatters the strong entries, while a group gathers them in a block, whose exact limit is higher.
     #[test]
     fn a_fixed_share_of_anomalies_keeps_the_score_up() {
         let (size, background, strong) = (600, 0.3f64, 0.85);
         for share in [0.2, 0.5, 0.8] {
             let matrix = Explicit::planted(&mut rng(5), size, &[((share * 600.0) as usize, 17.0, 3.0)], (3.0, 7.0));
             let score = score_of_all(&matrix, Sign::Abs);
-            let (proposed, slack) = (background + (strong - background) * share * share, 1.0 / 600f64.sqrt());
+            let proposed = background + (strong - background) * share * share;
             let (inside, outside) = (strong * share, background * (1.0 - share));
             let coupling = background * background * share * (1.0 - share);
             let block_limit = (inside + outside) / 2.0 + ((inside - outside).powi(2) / 4.0 + coupling).sqrt();
-            assert!(score > proposed && score < proposed + 1.2 * slack, "{score} against {proposed}");
+            assert!(score > proposed, "{score} against {proposed}");
             assert!((score - block_limit).abs() < 0.005, "{score} against {block_limit}");
         }
     }

@@ -13,6 +13,9 @@ use crate::config::Sign;
 /// Rows of a direction that are lighter than this share of its heaviest are stray requests.
 const LIGHTEST_SHARE: f32 = 0.01;
 
+/// Comparing one column with a direction takes as long as adding this many entries of a row.
+const CANDIDATE_COST: usize = 40;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Centring {
     /// Pearson's correlation over the window's rows.
@@ -46,8 +49,8 @@ impl SparseDirection {
         self.entries.binary_search_by_key(&row, |entry| entry.0).ok().map(|place| self.entries[place].1)
     }
 
-    fn dot(&self, entries: &[(u32, f32)]) -> f32 {
-        entries.iter().filter_map(|&(row, value)| Some(value * self.weight(row)?)).sum()
+    fn dot(&self, entries: impl Iterator<Item = (u32, f32)>) -> f32 {
+        entries.filter_map(|(row, value)| Some(value * self.weight(row)?)).sum()
     }
 }
 
@@ -137,7 +140,11 @@ impl Sparse {
 
     /// The columns that have `row`.
     pub fn columns_of(&self, row: u32) -> impl ExactSizeIterator<Item = u32> {
-        self.by_row.get_or_init(|| Postings::new(self, 0..self.len() as u32)).row(row).iter().map(|entry| entry.0)
+        self.postings().row(row).iter().map(|entry| entry.0)
+    }
+
+    fn postings(&self) -> &Postings {
+        self.by_row.get_or_init(|| Postings::new(self, 0..self.len() as u32))
     }
 
     /// Standardises weights given by row.
@@ -159,22 +166,29 @@ impl Sparse {
         self.column(column).iter().map(move |&(row, count)| (row, count * scale))
     }
 
-    /// Columns that share a row with `direction`, but for its commonest rows if those alone cannot reach `floor`.
-    fn candidates(&self, direction: &SparseDirection, floor: f32) -> Vec<u32> {
+    /// The rows of `direction`, but for its commonest if those alone cannot reach `floor`.
+    fn telling_rows(&self, direction: &SparseDirection, floor: f32) -> Vec<u32> {
         let mut rows = direction.entries.clone();
         rows.sort_by_key(|&(row, _)| std::cmp::Reverse(self.columns_of(row).len()));
         let mut room = floor * floor * 0.999;
-        let mut columns = Vec::new();
-        for (row, weight) in rows {
-            if weight * weight < room {
-                room -= weight * weight;
-            } else {
-                columns.extend(self.columns_of(row));
-            }
+        rows.retain(|(_, weight)| {
+            let fits = weight * weight < room;
+            room -= if fits { weight * weight } else { 0.0 };
+            !fits
+        });
+        rows.into_iter().map(|entry| entry.0).collect()
+    }
+
+    /// Every column's correlation with `direction`, summed row by row.
+    fn correlations(&self, direction: &SparseDirection) -> Vec<f32> {
+        let mut sums = vec![0.0; self.len()];
+        for &(row, weight) in &direction.entries {
+            self.postings().row(row).iter().for_each(|&(column, value)| sums[column as usize] += value * weight);
         }
-        columns.sort();
-        columns.dedup();
-        columns
+        if self.centring == Centring::Window {
+            sums.iter_mut().zip(&self.offsets).for_each(|(sum, offset)| *sum -= offset * direction.offset);
+        }
+        sums
     }
 }
 
@@ -257,21 +271,31 @@ impl Columns for Sparse {
 
     #[inline]
     fn correlation_with(&self, column: u32, direction: &SparseDirection) -> f32 {
-        direction.dot(self.column(column)) * self.scales[column as usize]
-            - self.offsets[column as usize] * direction.offset
+        direction.dot(self.scaled(column)) - self.offsets[column as usize] * direction.offset
     }
 
     fn near(&self, direction: &SparseDirection, floor: f32) -> Vec<(u32, f32)> {
-        let candidates = match self.centring {
-            Centring::Window => (0..self.len() as u32).collect(),
-            Centring::None => self.candidates(direction, floor),
-        };
-        let correlations = candidates.into_iter().map(|column| (column, self.correlation_with(column, direction)));
-        correlations.filter(|(_, correlation)| correlation.abs() >= floor).collect()
+        let is_near = |pair: &(u32, f32)| pair.1.abs() >= floor;
+        let telling = self.telling_rows(direction, floor);
+        let candidates: usize = telling.iter().map(|&row| self.columns_of(row).len()).sum();
+        let entries: usize = direction.entries.iter().map(|entry| self.columns_of(entry.0).len()).sum();
+        if self.centring == Centring::Window || entries + self.len() / 4 < CANDIDATE_COST * candidates {
+            let (correlations, mut near) = (self.correlations(direction), Vec::new());
+            for (first, some) in (0..).step_by(BLOCK).zip(correlations.chunks(BLOCK)) {
+                if some.iter().fold(false, |any, correlation| any | (correlation.abs() >= floor)) {
+                    near.extend((first..).zip(some.iter().copied()).filter(is_near));
+                }
+            }
+            return near;
+        }
+        let mut columns: Vec<u32> = telling.into_iter().flat_map(|row| self.columns_of(row)).collect();
+        columns.sort();
+        columns.dedup();
+        columns.into_iter().map(|column| (column, self.correlation_with(column, direction))).filter(is_near).collect()
     }
 
     fn agreement(&self, first: &SparseDirection, second: &SparseDirection) -> f32 {
-        first.dot(&second.entries) - first.offset * second.offset
+        first.dot(second.entries.iter().copied()) - first.offset * second.offset
     }
 
     fn seeds(&self, _: Sign, _: f32, least: usize) -> Vec<Vec<u32>> {
@@ -288,7 +312,7 @@ mod tests {
     #[test]
     fn sparse_correlations_equal_dense_ones() {
         let columns = count_columns(&mut rng(1), 25, 90);
-        let (sparse, (dense, _)) = (sparse(&columns, Centring::Window), Dense::new(25, &columns.concat()));
+        let (sparse, (dense, _)) = (sparse(&columns, Centring::Window), Dense::new(25, columns.concat()));
         let all: Vec<u32> = (0..90).collect();
         let pairs = sparse.block(&all, &all[..32]).into_iter().flatten().zip(dense.block(&all, &all[..32]).concat());
         assert!(pairs.into_iter().all(|(a, b)| (a - b).abs() < 1e-5));
@@ -302,10 +326,10 @@ mod tests {
 
     #[test]
     fn skipping_common_rows_loses_no_neighbour() {
-        let matrix = sparse(&count_columns(&mut rng(2), 12, 400), Centring::None);
+        let matrix = sparse(&count_columns(&mut rng(2), 3000, 2000), Centring::None);
         for column in 0..100 {
             let direction = matrix.direction([(column, 1.0), (column + 1, 1.0)].into_iter());
-            let all = (0..400).map(|other| (other, matrix.correlation_with(other, &direction)));
+            let all = (0..2000).map(|other| (other, matrix.correlation_with(other, &direction)));
             assert_eq!(matrix.near(&direction, 0.6), all.filter(|pair| pair.1 >= 0.6).collect::<Vec<_>>());
         }
     }

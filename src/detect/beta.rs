@@ -22,7 +22,9 @@ static BIN_VALUES: LazyLock<[[f64; 3]; BINS]> = LazyLock::new(|| {
 
 #[inline]
 pub fn bin(correlation: f32) -> u8 {
-    (correlation * (BINS - 1) as f32 + 0.5) as u8
+    // Adding 2²³ leaves the rounded number in the low bits. Unlike a cast, that compiles to vector instructions.
+    let scaled = if correlation < 1.0 { correlation } else { 1.0 } * (BINS - 1) as f32;
+    (scaled + (1 << 23) as f32).to_bits() as u8
 }
 
 pub struct Histogram(pub [u32; BINS]);

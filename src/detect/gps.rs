@@ -107,8 +107,9 @@ impl Model {
         let mut bins = vec![0; candidates.len() * anchors.len()];
         for (index, some) in anchors.chunks(BLOCK).enumerate() {
             for (bins, row) in bins.chunks_exact_mut(anchors.len()).zip(matrix.block(candidates, some)) {
-                let row = row.map(|correlation| bin(self.sign.fold(correlation)));
-                bins[index * BLOCK..][..some.len()].copy_from_slice(&row[..some.len()]);
+                for (place, correlation) in bins[index * BLOCK..].iter_mut().zip(row) {
+                    *place = bin(self.sign.fold(correlation));
+                }
             }
         }
         let mut own_places = vec![None; candidates.len()];

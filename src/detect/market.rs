@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::group::{Group, Named};
 use super::paper::Paper;
 use super::search::Finder;
 use super::strictness::Strictness;
 use super::verdict::{Baseline, Comparison, Examination, Known, Signature, Standing, Verdict};
 use crate::config::{Detection, Method, Sign};
-use crate::correlation::{Columns, Correlations, Dense, spread, standardise};
+use crate::correlation::{Correlations, Dense, spread, standardise};
 use crate::hash;
 use crate::time::Millis;
 use crate::window::Bars;
@@ -23,6 +25,9 @@ const LONGEST_GAP: usize = 4;
 
 /// Fewer earlier bars than this are no history.
 const LEAST_HISTORY: usize = 10;
+
+/// How far under the threshold a reported group's mean correlation may be.
+const SLACK: f32 = 0.03;
 
 /// A group that is already an incident stays one at this share of the rise that opens one.
 const RISE_TO_STAY: f32 = 0.75;
@@ -43,18 +48,26 @@ pub fn reach(size: usize) -> usize {
 
 /// Pulls the most extreme twentieth of the values at each end in to the next one, so that one shared jump or one
 /// split is no pattern. Missing values become zero. False if too few are left to say anything.
-fn tame(returns: &mut [f32], scratch: &mut Vec<f32>) -> bool {
+fn tame(returns: &mut [f32], scratch: &mut Vec<[f32; 2]>) -> bool {
     let present = returns.iter().filter(|value| !value.is_nan()).count();
     returns.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
     let moving = returns.iter().filter(|&&value| value != 0.0).count();
     if 3 * present < 2 * returns.len() || 2 * moving < returns.len() {
         return false;
     }
-    let cut = returns.len().div_ceil(20);
+    // The lowest values in order, beside the highest negated. This insertion has no branch to mispredict.
     scratch.clear();
-    scratch.extend_from_slice(returns);
-    let low = *scratch.select_nth_unstable_by(cut, f32::total_cmp).1;
-    let high = *scratch.select_nth_unstable_by(returns.len() - 1 - cut, f32::total_cmp).1;
+    scratch.resize(returns.len().div_ceil(20) + 1, [f32::INFINITY; 2]);
+    for &value in &*returns {
+        let mut rest = [value, -value];
+        for kept in scratch.iter_mut() {
+            let lower = [0, 1].map(|end| if rest[end] < kept[end] { rest[end] } else { kept[end] });
+            rest = [0, 1].map(|end| if rest[end] > kept[end] { rest[end] } else { kept[end] });
+            *kept = lower;
+        }
+    }
+    let [low, negated_high] = scratch[scratch.len() - 1];
+    let high = -negated_high;
     returns.iter_mut().for_each(|value| *value = value.clamp(low, high));
     true
 }
@@ -75,24 +88,37 @@ impl<'a> Window<'a> {
     pub fn latest(detection: &'a Detection, bars: &'a Bars) -> Option<Self> {
         let size = detection.windows[0].size as usize;
         let places = bars.len().checked_sub(size + 1)? + 1..bars.len();
-        let (mut values, mut symbols, mut scratch, mut left_out) = (Vec::new(), Vec::new(), Vec::new(), 0);
-        for &symbol in bars.symbols() {
-            values.extend(bars.returns(symbol, places.clone()));
-            let column = &mut values[symbols.len() * size..];
-            let is_usable = match detection.method {
-                Method::Auto => tame(column, &mut scratch),
-                _ => column.iter().all(|value| value.is_finite()),
-            };
-            if is_usable && symbols.len() < detection.limits.columns {
-                symbols.push(symbol);
-            } else {
-                left_out += usize::from(is_usable);
+        let usable = |some: &[u32]| {
+            let (mut values, mut symbols, mut scratch) =
+                (Vec::with_capacity(some.len() * size), Vec::new(), Vec::new());
+            for &symbol in some {
+                bars.returns(symbol, places.clone()).for_each(|value| values.push(value));
+                let column = &mut values[symbols.len() * size..];
+                let is_usable = match detection.method {
+                    Method::Auto => tame(column, &mut scratch),
+                    _ => column.iter().all(|value| value.is_finite()),
+                };
+                symbols.extend(is_usable.then_some(symbol));
                 values.truncate(symbols.len() * size);
             }
-        }
-        let (matrix, kept) = Dense::new(size, &values);
+            (values, symbols)
+        };
+        let (values, symbols): (Vec<_>, Vec<_>) = bars.symbols().par_chunks(512).map(usable).unzip();
+        let (mut values, symbols) = (values.concat(), symbols.concat());
+        let left_out = symbols.len().saturating_sub(detection.limits.columns);
+        values.truncate((symbols.len() - left_out) * size);
+        let (matrix, kept) = Dense::new(size, values);
         let symbols = kept.into_iter().map(|place| symbols[place as usize]).collect();
         Some(Self { detection, bars, places, matrix, symbols, left_out })
+    }
+
+    pub fn matrix(&self) -> &Dense {
+        &self.matrix
+    }
+
+    /// The symbol of each column.
+    pub fn symbols(&self) -> &[u32] {
+        &self.symbols
     }
 
     pub fn span(&self) -> Range<Millis> {
@@ -110,6 +136,11 @@ impl<'a> Window<'a> {
             Paper::new(self.detection).search(&self.matrix, seed)
         };
         search.groups.iter_mut().for_each(face_the_majority);
+        if method == Method::Auto {
+            search.groups.iter_mut().for_each(|group| self.drop_stragglers(group));
+            search.groups.retain(|group| group.members.len() >= strictness.least_symbols);
+            search.groups.sort_by_key(|group| std::cmp::Reverse(group.members.len()));
+        }
         let verdict = |group| match method {
             Method::Auto => self.judge(group, known, &strictness),
             _ => Some(self.verdict(group)),
@@ -119,7 +150,7 @@ impl<'a> Window<'a> {
             left_out: self.left_out,
             scores: search.scores,
             groups: search.groups.len(),
-            verdicts: search.groups.iter().filter_map(verdict).collect(),
+            verdicts: search.groups.par_iter().filter_map(verdict).collect(),
         }
     }
 
@@ -137,6 +168,9 @@ impl<'a> Window<'a> {
         }
         let asked = || spread(&group.members, MEMBERS_ASKED);
         let present = mean_correlation(asked().map(|member| (self.matrix.standard(member.column), member)))?;
+        if present < self.detection.threshold - SLACK {
+            return None;
+        }
         let name_hash = |member: &Named| hash::text(self.bars.name(self.symbols[member.column as usize]));
         let hashes: Vec<u64> = group.members.iter().map(name_hash).collect();
         let share_that = |has: &dyn Fn(Standing) -> bool| {
@@ -172,8 +206,23 @@ impl<'a> Window<'a> {
             comparison: Some(comparison),
             baseline: earlier.map(|(usual, bars)| Baseline::Correlation { usual, bars }),
             is_provisional: earlier.is_none(),
+            is_loose: !self.is_tight(present),
             ..self.verdict(group)
         })
+    }
+
+    fn is_tight(&self, mean_correlation: f32) -> bool {
+        mean_correlation >= self.detection.threshold + 0.05
+    }
+
+    /// Among thousands of symbols, a few pass the threshold by chance. They stand out from a tight group's members
+    /// by more than a correlation's sampling error.
+    fn drop_stragglers(&self, group: &mut Group<Vec<f32>>) {
+        let mut sizes: Vec<f32> = group.members.iter().map(|member| member.correlation.abs().min(0.999)).collect();
+        let median = *sizes.select_nth_unstable_by(group.members.len() / 2, f32::total_cmp).1;
+        let error = (self.places.len() as f32 - 3.0).sqrt().recip();
+        let least = (median.atanh() - 2.0 * error).tanh().min(self.detection.threshold + 0.12);
+        group.members.retain(|member| member.correlation.abs() >= least);
     }
 
     /// The members' mean correlation before the window, each with its present sign, and over how many bars.
@@ -203,11 +252,14 @@ impl<'a> Window<'a> {
     fn is_blatant(&self, group: &Group<Vec<f32>>, present: f32, strictness: &Strictness) -> bool {
         let (size, rows) = (group.members.len(), self.places.len() as f32);
         let beyond_chance = (3.0 / rows.sqrt()).min(self.detection.threshold);
-        let related = self.matrix.near(&group.direction, beyond_chance);
-        let fringe = related.iter().filter(|pair| group.member(pair.0).is_none()).count();
+        let all = (0..).zip(self.matrix.correlations(&group.direction));
+        let others: Vec<f32> = all.filter(|pair| group.member(pair.0).is_none()).map(|pair| pair.1).collect();
+        let fringe = others.iter().filter(|correlation| correlation.abs() >= beyond_chance).count();
+        let is_the_index = others.iter().sum::<f32>().abs() > others.len() as f32 * beyond_chance / 2.0;
         size >= 2 * strictness.least_symbols
-            && present >= self.detection.threshold + 0.05
-            && fringe <= size / 4 + (self.matrix.len() - size) / 300
+            && self.is_tight(present)
+            && fringe <= size / 4 + others.len() / 300
+            && !is_the_index
     }
 }
 

@@ -6,8 +6,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use super::gps::{Model, PairSample};
 use super::group::{Group, Named, Role, Scores, Search};
 use super::rps;
-use crate::config::{Detection, Method, Profile, Sign};
-use crate::correlation::{BLOCK, Columns, NORM_ORDER, Principal, principal};
+use crate::config::{Detection, Method, Sign, Tuning};
+use crate::correlation::{BLOCK, Columns, Principal, principal};
 
 /// Groups with less of the window's summed magnitudes are ignored.
 const LEAST_STRENGTH: f64 = 0.001;
@@ -20,27 +20,13 @@ pub struct Paper {
     pub method: Method,
     pub sign: Sign,
     pub threshold: f32,
-    /// r
-    pub sample_ratio: f64,
-    /// p
-    pub norm_order: f32,
-    /// a
-    pub least_mean: f64,
-    /// k
-    pub sets: usize,
+    pub tuning: Tuning,
 }
 
 impl Paper {
     pub fn new(detection: &Detection) -> Self {
-        Self {
-            method: detection.method,
-            sign: detection.sign,
-            threshold: detection.threshold,
-            sample_ratio: rps::SAMPLE_RATIO,
-            norm_order: NORM_ORDER,
-            least_mean: 0.75,
-            sets: if detection.profile == Profile::Web { 2 } else { 5 },
-        }
+        let Detection { method, sign, threshold, tuning, .. } = *detection;
+        Self { method, sign, threshold, tuning }
     }
 
     pub fn search<C: Columns>(&self, matrix: &C, seed: u64) -> Search<C::Direction> {
@@ -54,8 +40,8 @@ impl Paper {
             scores.dps = Some(component.score);
             component
         } else {
-            let magnitudes = all.iter().map(|&column| matrix.magnitude(column, self.norm_order));
-            let count = rps::sample_size(all.len(), self.sample_ratio);
+            let magnitudes = all.iter().map(|&column| matrix.magnitude(column, self.tuning.norm_order));
+            let count = rps::sample_size(all.len(), self.tuning.sample_ratio);
             let sample = rps::draw(magnitudes, count, &mut Xoshiro256PlusPlus::seed_from_u64(seed));
             let component = principal(matrix, &sample, self.sign);
             scores.rps = Some(component.score);
@@ -97,7 +83,7 @@ impl Paper {
         scores: &mut Scores,
         seed: u64,
     ) -> Vec<Group<C::Direction>> {
-        let Self { sign, least_mean, .. } = *self;
+        let (sign, least_mean) = (self.sign, self.tuning.least_mean);
         let model = Model { sign, least_mean, anchors: 4 * BLOCK, clip: f32::MAX, floor: 0.0, most_rounds: 12, seed };
         let pairs = PairSample::new(matrix);
         let sets = model.fit(matrix, all, self.starts(matrix, sampled), |sets| pairs.background(sign, sets));
@@ -127,7 +113,7 @@ impl Paper {
         let mut is_taken = vec![false; matrix.len()];
         starts.iter().flatten().for_each(|&column| is_taken[column as usize] = true);
         for seed in matrix.seeds(self.sign, self.threshold, LEAST_NEIGHBOURHOOD) {
-            if starts.len() >= self.sets {
+            if starts.len() >= self.tuning.sets {
                 break;
             }
             if is_taken[seed[0] as usize] {
@@ -165,7 +151,7 @@ fn add_sampled<C: Columns>(matrix: &C, mut sampled: Group<C::Direction>, groups:
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::DetectionArgs;
+    use crate::config::{DetectionArgs, Profile};
     use crate::correlation::Dense;
     use crate::correlation::testing::{factor_columns, rng};
 
@@ -173,7 +159,7 @@ mod tests {
     fn window(unrelated: usize, scale: f32) -> Dense {
         let mut rng = rng(1);
         let group = factor_columns(&mut rng, 60, 40, 0.9).concat().into_iter().map(|value| value * scale);
-        Dense::new(60, &group.chain(factor_columns(&mut rng, 60, unrelated, 0.0).concat()).collect::<Vec<_>>()).0
+        Dense::new(60, group.chain(factor_columns(&mut rng, 60, unrelated, 0.0).concat()).collect::<Vec<_>>()).0
     }
 
     fn named(method: Method, matrix: &Dense) -> Vec<Named> {

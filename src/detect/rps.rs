@@ -3,9 +3,6 @@
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 
-/// The share of a window's columns that rPS draws: the paper's r.
-pub const SAMPLE_RATIO: f64 = 0.2;
-
 pub fn sample_size(columns: usize, ratio: f64) -> usize {
     ((columns as f64 * ratio).ceil() as usize).max(2)
 }

@@ -7,7 +7,7 @@ use super::beta::Beta;
 use super::gps::{Model, PairSample};
 use super::group::{Group, Named, Role, Scores, Search};
 use super::rps;
-use crate::config::Sign;
+use crate::config::{Sign, Tuning};
 use crate::correlation::{BLOCK, Columns, Principal, principal, spread};
 
 /// The sampling error of the score is small by this many draws, however large the window.
@@ -32,6 +32,8 @@ pub struct Finder<'a, C: Columns> {
     groups: Vec<Group<C::Direction>>,
     /// Columns that an earlier neighbourhood or group accounts for.
     is_covered: Vec<bool>,
+    /// Columns in a set that gPS has settled on.
+    is_member: Vec<bool>,
 }
 
 impl<'a, C: Columns> Finder<'a, C> {
@@ -46,8 +48,17 @@ impl<'a, C: Columns> Finder<'a, C> {
             most_rounds: 4,
             seed,
         };
-        let (rng, is_covered) = (Xoshiro256PlusPlus::seed_from_u64(seed), vec![false; matrix.len()]);
-        Self { matrix, model, threshold, least_members, rng, background: None, groups: Vec::new(), is_covered }
+        Self {
+            matrix,
+            model,
+            threshold,
+            least_members,
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            background: None,
+            groups: Vec::new(),
+            is_covered: vec![false; matrix.len()],
+            is_member: vec![false; matrix.len()],
+        }
     }
 
     pub fn search(mut self) -> Search<C::Direction> {
@@ -55,7 +66,7 @@ impl<'a, C: Columns> Finder<'a, C> {
         if matrix.len() < self.least_members {
             return Search::default();
         }
-        let count = rps::sample_size(matrix.len(), rps::SAMPLE_RATIO).clamp(BLOCK, MOST_WINDOW_DRAWS);
+        let count = rps::sample_size(matrix.len(), Tuning::WEB.sample_ratio).clamp(BLOCK, MOST_WINDOW_DRAWS);
         let mut sample = rps::draw(matrix.magnitudes().iter().copied(), count, &mut self.rng);
         // One heavy client drawn many times is no group.
         sample.dedup();
@@ -87,7 +98,7 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
         let around = self.close_to(&centre, self.threshold);
         self.cover(&around);
-        if around.len() < self.least_members {
+        if self.is_taken(around.iter().map(|pair| pair.0)) {
             return;
         }
         let mut sample: Vec<u32> = around.iter().map(|pair| pair.0).collect();
@@ -119,6 +130,9 @@ impl<'a, C: Columns> Finder<'a, C> {
         let candidates: Vec<u32> = near.iter().map(|pair| pair.0).collect();
         let by_rps: Vec<u32> =
             near.iter().filter(|pair| sign.closeness(pair.1) > self.threshold).map(|pair| pair.0).collect();
+        if self.is_taken(by_rps.iter().copied()) {
+            return;
+        }
         let background = *self.background.get_or_insert_with(|| PairSample::new(matrix).background(sign, &[]));
         let Some(set) = self.model.fit(matrix, &candidates, vec![by_rps.clone()], |_| background).pop() else { return };
         if set.len() < self.least_members {
@@ -128,6 +142,7 @@ impl<'a, C: Columns> Finder<'a, C> {
         let direction = matrix.direction(spread(&set, MOST_IN_A_DIRECTION).map(with_sign));
         let members: Vec<_> = set.iter().map(|&column| (column, matrix.correlation_with(column, &direction))).collect();
         self.cover(&members);
+        set.iter().for_each(|&column| self.is_member[column as usize] = true);
         if self.is_known(&direction) {
             return;
         }
@@ -142,9 +157,16 @@ impl<'a, C: Columns> Finder<'a, C> {
     }
 
     fn close_to(&self, direction: &C::Direction, floor: f32) -> Vec<(u32, f32)> {
-        let mut near = self.matrix.near(direction, floor.max(0.01));
+        let mut near = self.matrix.roughly_near(direction, floor.max(0.01));
         near.retain(|pair| self.model.sign.closeness(pair.1) > 0.0);
         near
+    }
+
+    /// From the rim of a group that is already known, gPS would only find that group again.
+    fn is_taken(&self, columns: impl ExactSizeIterator<Item = u32>) -> bool {
+        let size = columns.len();
+        let taken = columns.filter(|&column| self.is_member[column as usize]).count();
+        size - taken < self.least_members.max(taken)
     }
 
     fn is_known(&self, direction: &C::Direction) -> bool {
@@ -155,7 +177,7 @@ impl<'a, C: Columns> Finder<'a, C> {
 
     /// A column at the rim may be the centre of another group, so it stays open.
     fn cover(&mut self, columns: &[(u32, f32)]) {
-        let well_inside = self.threshold + (1.0 - self.threshold) / 4.0;
+        let well_inside = self.threshold + (1.0 - self.threshold) / 10.0;
         for &(column, correlation) in columns {
             self.is_covered[column as usize] |= correlation.abs() >= well_inside;
         }

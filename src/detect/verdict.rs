@@ -37,6 +37,8 @@ pub struct Verdict {
     pub baseline: Option<Baseline>,
     /// The group was there when the stream began, so it may be part of what is normal.
     pub is_provisional: bool,
+    /// The members barely reach the threshold, so they may be only the tip of something larger.
+    pub is_loose: bool,
 }
 
 impl Verdict {
@@ -62,6 +64,7 @@ impl Verdict {
             comparison: None,
             baseline: None,
             is_provisional: false,
+            is_loose: false,
         }
     }
 }
@@ -90,7 +93,8 @@ impl CorrelationSample {
     fn new(matrix: &impl Columns, members: &[Named]) -> Self {
         const SHOWN: usize = 3 * BLOCK / 8;
         let is_ordinary = |column: &u32| members.binary_search_by_key(column, |member| member.column).is_err();
-        let ordinary: Vec<u32> = (0..matrix.len() as u32).filter(is_ordinary).collect();
+        let stride = (matrix.len() - members.len()) / (16 * SHOWN) + 1;
+        let ordinary: Vec<u32> = (0..matrix.len() as u32).step_by(stride).filter(is_ordinary).collect();
         let shown = spread(members, SHOWN).map(|member| member.column).chain(spread(&ordinary, SHOWN).copied());
         let shown: Vec<u32> = shown.collect();
         let percent =
@@ -105,7 +109,7 @@ impl CorrelationSample {
 /// What a group does, in a form that can be compared across windows. Entries are ordered by their first part.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Signature {
-    /// A unit vector over the hashes of rows.
+    /// A unit vector over the hashes of rows. A row of weight zero is a sideline, which only some members request.
     Requests(Vec<(u64, f32)>),
     /// The common return of each bar.
     Returns(Vec<(Millis, f32)>),
@@ -117,13 +121,35 @@ fn shared<'a, K: Ord + Copy>(first: &'a [(K, f32)], second: &'a [(K, f32)]) -> i
 }
 
 impl Signature {
-    /// The size of their correlation.
+    /// Whether each group's own rows are the other's sidelines. Until its members have been through a long script,
+    /// a large group looks like several, each with the part that it happened to request first.
+    pub fn interlocks(&self, other: &Self) -> bool {
+        let reaches = |first: &[(u64, f32)], second: &[(u64, f32)]| {
+            let (mut apart, mut sidelined) = (1.0, 0.0);
+            for (own, theirs) in shared(first, second) {
+                if theirs == 0.0 {
+                    sidelined += own * own;
+                } else {
+                    apart -= own * own;
+                }
+            }
+            sidelined > 0.0 && 3.0 * sidelined >= apart
+        };
+        matches!((self, other), (Self::Requests(a), Self::Requests(b)) if reaches(a, b) && reaches(b, a))
+    }
+
+    /// The size of their correlation. Returns must have most of their bars in common: a few agree by chance.
     pub fn agreement(&self, other: &Self) -> f32 {
+        self.agreement_over(0.8, other)
+    }
+
+    /// As `agreement`, for returns that have `least_share` of their bars in common.
+    pub fn agreement_over(&self, least_share: f32, other: &Self) -> f32 {
         match (self, other) {
             (Self::Requests(first), Self::Requests(second)) => shared(first, second).map(|(a, b)| a * b).sum(),
             (Self::Returns(first), Self::Returns(second)) => {
                 let (mut a, mut b): (Vec<f32>, Vec<f32>) = shared(first, second).unzip();
-                let is_long_enough = 2 * a.len() >= first.len();
+                let is_long_enough = a.len() as f32 >= least_share * first.len() as f32;
                 if is_long_enough && crate::correlation::standardise(&mut a) && crate::correlation::standardise(&mut b)
                 {
                     a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>().abs()

@@ -198,7 +198,8 @@ impl Key {
         if is_idle && now >= progress.latest + stream.retention(detection) {
             self.stream = None;
             // As if the key were new, which it is when its next pane had not yet come.
-            (self.tracker.incidents, self.tracker.next_number, self.events.0) = (Vec::new(), 0, 0);
+            self.tracker.reset();
+            self.events.0 = 0;
             // Incident numbers start again, so no stored revision can vouch for an entry.
             self.stored.values_mut().for_each(|revision| *revision = u32::MAX);
         }
@@ -216,7 +217,7 @@ impl Key {
     fn entries(&self) -> BTreeMap<Entry, u32> {
         let of_stream = self.stream.iter().flat_map(|(_, stream)| stream.entries());
         let incidents =
-            self.tracker.incidents.iter().map(|incident| (Entry::Incident(incident.number), incident.revision));
+            self.tracker.incidents().iter().map(|incident| (Entry::Incident(incident.number), incident.revision));
         of_stream.chain(incidents).chain([(Entry::Head, 0)]).collect()
     }
 
@@ -228,7 +229,7 @@ impl Key {
                 Some(encode(&Head { progress, next_incident, events, delay: self.delay.clone() }))
             }
             Entry::Incident(number) => {
-                self.tracker.incidents.iter().find(|incident| incident.number == number).map(encode)
+                self.tracker.incidents().iter().find(|incident| incident.number == number).map(encode)
             }
             _ => self.stream.as_ref()?.1.encode(entry),
         }
@@ -277,7 +278,7 @@ impl Key {
                     key.stream = progress.map(|progress| (progress, new_stream(detection, progress.began)));
                     (key.tracker.next_number, key.events.0) = (next_incident, events);
                 }
-                (Entry::Incident(_), _) => key.tracker.incidents.push(stored.decode::<Incident>()?),
+                (Entry::Incident(_), _) => key.tracker.restore(stored.decode::<Incident>()?),
                 (Entry::Part(start, count), _) => {
                     let part: Pane = stored.decode()?;
                     let open = key.open.entry(start).or_insert_with(|| OpenPane::new(part.excerpt(0..0)));

@@ -1,11 +1,13 @@
 //! A site's windows of every size, and their histories.
 
+use rayon::prelude::*;
+
 use super::Output;
 use super::key::{Progress, Stream};
 use super::state::{Entry, StateError, Stored, encode};
 use crate::config::{Detection, Method, Sliding};
-use crate::detect::Known;
 use crate::detect::web::{History, Snapshot, Window};
+use crate::detect::{Known, Verdict};
 use crate::hash;
 use crate::incident::{self, Finding, Timing, Tracker};
 use crate::time::{self, Millis};
@@ -45,16 +47,17 @@ impl Site {
         let seed = [size as u64, end as u64, detection.seed].into_iter().fold(hash::text(tracker.key()), hash::combine);
         let examination = window.examine(&self.histories[index], tracker, seed);
         output.scores.push(incident::score(tracker.key(), end - size..end, &examination));
-        let mut gained = 0;
-        for verdict in examination.verdicts {
+        let finding = |verdict: Verdict| {
             // Every size gets one more look at the group before its incident closes.
             let patience = longest(detection).step.max(2 * step);
             let timing = Timing { size, seen: verdict.active.end, patience, memory: longest(detection).size };
-            gained += tracker.observe(Finding::web(detection, &window.traffic, verdict, timing));
-        }
-        if gained > 0 {
-            self.histories.iter_mut().for_each(|history| history.forget(|client| tracker.is_hidden(client)));
-        }
+            Finding::web(detection, &window.traffic, verdict, timing)
+        };
+        let findings: Vec<Finding> = examination.verdicts.into_par_iter().map(finding).collect();
+        let mut gained: Vec<u64> = findings.into_iter().flat_map(|finding| tracker.observe(finding)).collect();
+        gained.retain(|&client| tracker.is_hidden(client));
+        gained.sort_unstable();
+        self.histories.iter_mut().for_each(|history| history.forget(&gained));
         if is_complete && end % size == 0 && detection.method == Method::Auto {
             self.histories[index].record(window.snapshot(tracker));
         }

@@ -9,8 +9,9 @@ use crate::config::Method;
 use crate::detect::{Baseline, Examination, Signature, Verdict};
 use crate::time::Millis;
 
-pub struct Finding {
+pub struct Finding<'a> {
     pub(super) members: Vec<Member>,
+    pub(super) is_loose: bool,
     pub(super) signature: Signature,
     pub(super) baseline: Option<Baseline>,
     pub(super) is_provisional: bool,
@@ -18,7 +19,11 @@ pub struct Finding {
     pub(super) active: Range<Millis>,
     pub(super) timing: Timing,
     pub(super) portrait: Portrait,
+    /// Completes the portrait. Most findings repeat an incident that has a better one, so this is seldom called.
+    pub(super) describe: Description<'a>,
 }
+
+type Description<'a> = Box<dyn FnOnce(&mut Portrait) + Send + 'a>;
 
 /// On the stream's own clock: milliseconds on the web, bars on the market.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -59,7 +64,7 @@ pub fn score(key: &str, window: Range<Millis>, examination: &Examination) -> Sco
     Score { key: key.to_owned(), window: window.into(), columns, dps, rps, gps, groups, left_out }
 }
 
-impl Finding {
+impl Finding<'_> {
     /// The part that both profiles share. `usual` words the present and the usual figure.
     pub(super) fn new<'a>(
         verdict: Verdict,
@@ -69,7 +74,8 @@ impl Finding {
         name_of: impl Fn(u32) -> &'a str,
         usual: impl Fn(f64, f64) -> String,
     ) -> Self {
-        let Verdict { members, scores, signature, baseline, is_provisional, active, comparison, .. } = verdict;
+        let Verdict { members, scores, signature, baseline, is_provisional, is_loose, active, comparison, .. } =
+            verdict;
         let member = |named: &crate::detect::Named| Member {
             id: name_of(named.column).to_owned(),
             role: named.role,
@@ -103,6 +109,17 @@ impl Finding {
         let portrait =
             Portrait { members: members.len(), intensity: 0, action: String::new(), reason, score, strength, evidence };
         let members = members.iter().map(member).collect();
-        Self { members, signature, baseline, is_provisional, window, active, timing, portrait }
+        Self {
+            members,
+            is_loose,
+            signature,
+            baseline,
+            is_provisional,
+            window,
+            active,
+            timing,
+            portrait,
+            describe: Box::new(|_| {}),
+        }
     }
 }

@@ -17,6 +17,9 @@ const MOST_SIGNATURES: usize = 8;
 /// Signatures that agree this well describe the same behaviour, and can share a baseline.
 const SAME_SIGNATURE: f32 = 0.9;
 
+/// Unrelated series of 30 returns agree this well about one time in a hundred.
+const RELATED: f32 = 0.45;
+
 /// A group has grown markedly at this many times the intensity last published.
 const MARKED_GROWTH: u64 = 4;
 
@@ -32,6 +35,8 @@ pub struct Incident {
     id: String,
     pub(super) is_open: bool,
     pub(super) is_provisional: bool,
+    /// Every finding so far was a loose one.
+    is_loose: bool,
     /// By the hash of the name, with the time on the stream's clock at which each was last seen.
     members: BTreeMap<u64, (Member, i64)>,
     behaviours: Vec<Behaviour>,
@@ -83,6 +88,7 @@ impl Incident {
             id: format!("{:016x}", parts.into_iter().fold(hash::text(heading.key), hash::combine)),
             is_open: true,
             is_provisional: finding.is_provisional,
+            is_loose: true,
             members: BTreeMap::new(),
             behaviours: Vec::new(),
             active: finding.active.clone(),
@@ -97,12 +103,37 @@ impl Incident {
         self.members.len()
     }
 
+    pub(super) fn members(&self) -> impl Iterator<Item = u64> {
+        self.members.keys().copied()
+    }
+
+    /// Whether a group of symbols is too small to speak for this one. Such a group neither keeps the incident open
+    /// nor changes what it is known by: a market-wide event would else live on in one sector after another.
+    pub(super) fn dwarfs(&self, finding: &Finding) -> bool {
+        matches!(finding.signature, Signature::Returns(_)) && 4 * finding.portrait.members < self.portrait.members
+    }
+
     pub(super) fn has(&self, member: u64) -> bool {
         self.members.contains_key(&member)
     }
 
     pub(super) fn agreement(&self, signature: &Signature) -> f32 {
         self.behaviours.iter().map(|behaviour| behaviour.signature.agreement(signature)).fold(0.0, f32::max)
+    }
+
+    pub(super) fn is_related(&self, finding: &Finding) -> bool {
+        self.behaviours.iter().any(|behaviour| behaviour.signature.agreement_over(0.5, &finding.signature) >= RELATED)
+    }
+
+    /// Whether this was the first sign of the far larger group that has now been found.
+    pub(super) fn is_tip_of(&self, finding: &Finding) -> bool {
+        self.is_loose && !finding.is_loose && finding.members.len() >= 4 * self.size() && self.is_related(finding)
+    }
+
+    /// Whether the finding is another piece of what this group is doing at the same time.
+    pub(super) fn interlocks(&self, finding: &Finding) -> bool {
+        finding.active.start < self.active.end
+            && self.behaviours.iter().any(|behaviour| behaviour.signature.interlocks(&finding.signature))
     }
 
     pub(super) fn baseline(&self, signature: &Signature, size: i64) -> Option<&Baseline> {
@@ -115,39 +146,55 @@ impl Incident {
         self.behaviours.iter().flat_map(|behaviour| &behaviour.baselines).next().map(|baseline| &baseline.1)
     }
 
-    /// Returns how many members are new.
-    pub(super) fn take_in(&mut self, mut finding: Finding) -> usize {
+    /// Returns the members that are new.
+    pub(super) fn take_in(&mut self, mut finding: Finding) -> Vec<u64> {
+        let is_dwarfed = self.dwarfs(&finding);
+        // As a tight group leaves the window, it blurs into other groups and the market. That only shows it is there.
+        let is_blurred = finding.is_loose && !self.is_loose && finding.members.len() < 4 * self.size();
+        if is_blurred {
+            finding.members.retain(|member| self.has(hash::text(&member.id)));
+            finding.portrait.members = finding.members.len().min(self.portrait.members);
+        }
+        self.is_loose &= finding.is_loose;
         self.revision = self.revision.wrapping_add(1);
         let intensity = self.published.map_or(u64::MAX, |published| published.intensity);
         let has_grown = finding.portrait.intensity >= intensity.max(1).saturating_mul(MARKED_GROWTH);
-        let is_best_view = has_grown || finding.portrait.members > self.portrait.members;
+        let is_best_view = self.members.is_empty() || has_grown || finding.portrait.members > self.portrait.members;
         self.align_signs(&mut finding.members, is_best_view);
-        let (seen, size_before) = (finding.timing.seen, self.size());
+        let (seen, mut newcomers) = (finding.timing.seen, Vec::new());
         for member in finding.members {
-            let (known, last_seen) =
-                self.members.entry(hash::text(&member.id)).or_insert_with(|| (member.clone(), seen));
+            let (known, last_seen) = self.members.entry(hash::text(&member.id)).or_insert_with_key(|&hash| {
+                newcomers.push(hash);
+                (member.clone(), seen)
+            });
             known.role = known.role.min(member.role);
             if member.correlation.abs() > known.correlation.abs() {
                 known.correlation = member.correlation;
             }
             *last_seen = seen.max(*last_seen);
         }
-        let gained = self.size() - size_before;
+        let gained = newcomers.len();
         if gained > 0 || has_grown {
             let earlier = self.news.take().map_or((0, false), |news| (news.gained, news.has_grown));
             self.news =
                 Some(News { window: finding.window, gained: gained + earlier.0, has_grown: has_grown || earlier.1 });
         }
+        if is_dwarfed {
+            return newcomers;
+        }
         let peak = self.portrait.intensity.max(finding.portrait.intensity);
         if is_best_view {
             self.portrait = finding.portrait;
+            (finding.describe)(&mut self.portrait);
         }
         self.portrait.intensity = peak;
         self.active = self.active.start.min(finding.active.start)..self.active.end.max(finding.active.end);
         self.timing.seen = self.timing.seen.max(seen);
         self.timing.patience = self.timing.patience.min(finding.timing.patience);
-        self.note_behaviour(finding.signature, finding.timing.size, finding.baseline);
-        gained
+        if !is_blurred {
+            self.note_behaviour(finding.signature, finding.timing.size, finding.baseline);
+        }
+        newcomers
     }
 
     /// A direction has no sign of its own, so two windows may disagree on which camp is the inverse one.

@@ -11,7 +11,7 @@ use crate::time;
 const MOST_BARS: usize = 250;
 const MOST_EXAMPLES: usize = 8;
 
-impl Finding {
+impl Finding<'_> {
     pub fn market(detection: &Detection, window: &Window, verdict: Verdict, timing: Timing) -> Self {
         let (bars, members) = (window.bars, &verdict.members);
         let places = window.places.start.max(window.places.end.saturating_sub(MOST_BARS))..window.places.end;

@@ -1,6 +1,8 @@
 //! One key's incidents: which of them a finding belongs to, and when each is published.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::HashMap;
 
 use super::alert::Alert;
 use super::finding::Finding;
@@ -23,13 +25,38 @@ pub struct Tracker {
     key: Arc<str>,
     pub allowed: Allowed,
     /// Oldest first. Closed ones stay for as long as a window can show their group.
-    pub incidents: Vec<Incident>,
+    incidents: Vec<Incident>,
     pub next_number: u64,
+    /// Every member's standing, and whether history must not learn from it. Built when first needed.
+    roll: OnceLock<HashMap<u64, (Standing, bool)>>,
 }
 
 impl Tracker {
     pub fn new(profile: Profile, key: Arc<str>, allowed: Allowed) -> Self {
-        Self { profile, key, allowed, incidents: Vec::new(), next_number: 0 }
+        Self { profile, key, allowed, incidents: Vec::new(), next_number: 0, roll: OnceLock::new() }
+    }
+
+    pub fn incidents(&self) -> &[Incident] {
+        &self.incidents
+    }
+
+    /// Incidents must come oldest first.
+    pub fn restore(&mut self, incident: Incident) {
+        self.incidents.push(incident);
+        self.roll.take();
+    }
+
+    /// As if the key were new.
+    pub fn reset(&mut self) {
+        *self = Self::new(self.profile, self.key.clone(), self.allowed.clone());
+    }
+
+    fn roll(&self) -> &HashMap<u64, (Standing, bool)> {
+        self.roll.get_or_init(|| {
+            let mut roll = HashMap::default();
+            self.incidents.iter().for_each(|incident| enrol(&mut roll, incident, incident.members()));
+            roll
+        })
     }
 
     pub fn key(&self) -> &str {
@@ -44,18 +71,26 @@ impl Tracker {
         self.open().count()
     }
 
-    /// Adds a finding to the incident that it belongs to, or to a new one. Returns how many members are new.
-    pub fn observe(&mut self, mut finding: Finding) -> usize {
+    /// Adds a finding to the incident that it belongs to, or to a new one. Returns the members that are new.
+    pub fn observe(&mut self, mut finding: Finding) -> Vec<u64> {
         finding.members.retain(|member| !(self.allowed)(&member.id));
         if finding.members.is_empty() {
-            return 0;
+            return Vec::new();
         }
         let hashes: Vec<u64> = finding.members.iter().map(|member| hash::text(&member.id)).collect();
+        let named: Vec<u64> =
+            hashes.iter().copied().filter(|&member| self.standing(member) == Standing::Open).collect();
         let kinship = |(place, incident): (usize, &Incident)| {
-            let shared = hashes.iter().filter(|&&member| incident.has(member)).count();
-            let is_kin = 2 * shared >= hashes.len()
+            let shared = named.iter().filter(|&&member| incident.has(member)).count();
+            // Half of any set of symbols can be in a market-wide incident by chance.
+            let is_inside =
+                if incident.dwarfs(&finding) { 8 * shared >= 7 * hashes.len() } else { 2 * shared >= hashes.len() };
+            let acts_alike =
+                || incident.agreement(&finding.signature) >= SAME_INCIDENT || incident.interlocks(&finding);
+            let is_kin = is_inside
                 || 4 * shared >= 3 * incident.size()
-                || incident.agreement(&finding.signature) >= SAME_INCIDENT;
+                || (!finding.is_loose && acts_alike())
+                || incident.is_tip_of(&finding);
             is_kin.then_some((shared, place))
         };
         let open = self.incidents.iter().enumerate().filter(|(_, incident)| incident.is_open);
@@ -72,6 +107,10 @@ impl Tracker {
                 finding.members.retain(|_| hashes.next().is_some_and(|&member| !stays(member)));
                 closest
             }
+            // As a market-wide move enters the window, each sector's share of it first shows as a loose group.
+            None if finding.is_loose && self.open().any(|incident| incident.is_related(&finding)) => {
+                return Vec::new();
+            }
             None => {
                 let heading = Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed };
                 self.incidents.push(Incident::new(self.next_number, heading, &finding));
@@ -79,7 +118,11 @@ impl Tracker {
                 self.incidents.len() - 1
             }
         };
-        self.incidents[place].take_in(finding)
+        let gained = self.incidents[place].take_in(finding);
+        if let Some(roll) = self.roll.get_mut() {
+            enrol(roll, &self.incidents[place], gained.iter().copied());
+        }
+        gained
     }
 
     /// The next time on the stream's clock at which `publish` has work.
@@ -96,6 +139,7 @@ impl Tracker {
 
     /// Publishes what is due at `now`.
     pub fn publish(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        let before = self.headcount();
         let surplus = self.open_incidents().saturating_sub(MOST_INCIDENTS);
         let mut by_age: Vec<(i64, u64)> = self.open().map(|incident| (incident.timing.seen, incident.number)).collect();
         by_age.sort_unstable();
@@ -110,6 +154,14 @@ impl Tracker {
         let timing_out = |incident: &Incident| incident.timing.seen + incident.timing.patience + incident.timing.memory;
         self.incidents.retain(|incident| incident.is_open || now < timing_out(incident));
         self.keep_in_bounds(now, alerts);
+        if self.headcount() != before {
+            self.roll.take();
+        }
+    }
+
+    /// The open incidents, and the members of all.
+    fn headcount(&self) -> (usize, usize) {
+        (self.open_incidents(), self.incidents.iter().map(Incident::size).sum())
     }
 
     /// Publishes all news, due or not.
@@ -119,6 +171,7 @@ impl Tracker {
 
     pub fn close_all(&mut self, now: i64, alerts: &mut Vec<Alert>) {
         self.each_open(|incident, heading| incident.close(now, heading, alerts));
+        self.roll.take();
     }
 
     fn each_open(&mut self, mut act: impl FnMut(&mut Incident, Heading)) {
@@ -128,35 +181,37 @@ impl Tracker {
 
     /// Closed incidents go first. A member is forgotten only once it has been published.
     fn keep_in_bounds(&mut self, now: i64, alerts: &mut Vec<Alert>) {
-        let members = |incidents: &[Incident]| incidents.iter().map(Incident::size).sum::<usize>();
-        while self.incidents.len() > MOST_INCIDENTS || members(&self.incidents) > MOST_MEMBERS {
+        while self.incidents.len() > MOST_INCIDENTS || self.headcount().1 > MOST_MEMBERS {
             if let Some(closed) = self.incidents.iter().position(|incident| !incident.is_open) {
                 self.incidents.remove(closed);
                 continue;
             }
             self.flush(now, alerts);
             // Making room for many keeps this rare.
-            let surplus = members(&self.incidents).saturating_sub(MOST_MEMBERS * 9 / 10);
+            let surplus = self.headcount().1.saturating_sub(MOST_MEMBERS * 9 / 10);
             let Some(largest) = self.incidents.iter_mut().max_by_key(|incident| incident.size()) else { return };
             largest.shed(surplus.clamp(1, largest.size().div_ceil(2)));
         }
     }
 }
 
+fn enrol(roll: &mut HashMap<u64, (Standing, bool)>, incident: &Incident, members: impl Iterator<Item = u64>) {
+    for member in members {
+        let (standing, is_hidden) = roll.entry(member).or_insert((Standing::Unnamed, false));
+        if *standing != Standing::Open {
+            *standing = if incident.is_open { Standing::Open } else { Standing::Closed(incident.active.end) };
+        }
+        *is_hidden |= !incident.is_provisional;
+    }
+}
+
 impl Known for Tracker {
     fn standing(&self, member: u64) -> Standing {
-        let mut standing = Standing::Unnamed;
-        for incident in self.incidents.iter().filter(|incident| incident.has(member)) {
-            if incident.is_open {
-                return Standing::Open;
-            }
-            standing = Standing::Closed(incident.active.end);
-        }
-        standing
+        self.roll().get(&member).map_or(Standing::Unnamed, |entry| entry.0)
     }
 
     fn is_hidden(&self, member: u64) -> bool {
-        self.incidents.iter().any(|incident| !incident.is_provisional && incident.has(member))
+        self.roll().get(&member).is_some_and(|entry| entry.1)
     }
 
     fn baseline(&self, signature: &Signature, window: i64) -> Option<&Baseline> {

@@ -18,26 +18,28 @@ const MEMBERS_ASKED: usize = 2000;
 const MOST_SHARES: usize = 10;
 const MOST_TIMELINE_POINTS: i64 = 48;
 
-impl Finding {
-    pub fn web(detection: &Detection, traffic: &Traffic, verdict: Verdict, timing: Timing) -> Self {
-        let (paths, action) = paths_and_action(traffic, &verdict.members);
-        let asked = || spread(&verdict.members, MEMBERS_ASKED);
-        let agents = asked().flat_map(|member| traffic.hits(member.column)).map(|hit| (hit.agent_text(), hit.count));
-        let subnets = verdict.members.iter().map(|member| (subnet(traffic.name(member.column)), 1));
-        let (timeline, intensity) = timeline(detection, traffic, &verdict.members);
-        let evidence = WebEvidence {
-            requests: timeline.iter().map(|point| point.members).sum(),
-            paths,
-            user_agents: shares(agents, |agent| (!agent.is_empty()).then(|| agent.to_owned())).0,
-            subnets: shares(subnets, |subnet| Some(subnet?.to_string())).0,
-            timeline,
-        };
+impl<'a> Finding<'a> {
+    pub fn web(detection: &Detection, traffic: &'a Traffic, verdict: Verdict, timing: Timing) -> Self {
+        let members = verdict.members.clone();
+        let (timeline, intensity) = timeline(detection, traffic, &members);
         let usual = |_, usual: f64| format!("{usual:.0} is usual");
         let mut finding =
             Self::new(verdict, detection.method, traffic.span.clone(), timing, |visitor| traffic.name(visitor), usual);
-        finding.portrait.evidence.web = Some(evidence);
-        finding.portrait.action = action;
         finding.portrait.intensity = intensity;
+        finding.describe = Box::new(move |portrait| {
+            let (paths, action) = paths_and_action(traffic, &members);
+            let hits = spread(&members, MEMBERS_ASKED).flat_map(|member| traffic.hits(member.column));
+            let agents = hits.map(|hit| (hit.agent_text(), hit.count));
+            let subnets = members.iter().map(|member| (subnet(traffic.name(member.column)), 1));
+            portrait.action = action;
+            portrait.evidence.web = Some(WebEvidence {
+                requests: timeline.iter().map(|point| point.members).sum(),
+                paths,
+                user_agents: shares(agents, |agent| (!agent.is_empty()).then(|| agent.to_owned())).0,
+                subnets: shares(subnets, |subnet| Some(subnet?.to_string())).0,
+                timeline,
+            });
+        });
         finding
     }
 }

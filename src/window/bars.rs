@@ -7,6 +7,7 @@ use super::names::Names;
 use super::prices::Prices;
 use crate::time::Millis;
 
+#[derive(Clone)]
 pub struct Bars {
     symbols: Names,
     /// The symbols' positions, ordered by name.
@@ -20,6 +21,7 @@ pub struct Bars {
 }
 
 /// Both lists go by a symbol's position, end early for symbols added later, and have NaN for none.
+#[derive(Clone)]
 struct Bar {
     start: Millis,
     prices: Vec<f64>,
@@ -98,6 +100,14 @@ impl Bars {
     #[inline]
     pub fn returns(&self, symbol: u32, places: Range<usize>) -> impl Iterator<Item = f32> {
         self.bars.range(places).map(move |bar| bar.returns.get(symbol as usize).copied().unwrap_or(f32::NAN))
+    }
+
+    /// For planting a group. The prices stay as they were.
+    pub fn replace_returns(&mut self, symbol: u32, places: Range<usize>, returns: impl Iterator<Item = f32>) {
+        for (bar, value) in self.bars.range_mut(places).zip(returns) {
+            bar.returns.resize(self.symbols.len(), f32::NAN);
+            bar.returns[symbol as usize] = value;
+        }
     }
 }
 

@@ -11,7 +11,8 @@ mod url;
 
 pub use bars::Bars;
 pub use pane::{Body, BodyRef, Pane, PaneBuilder};
-
+pub use prices::Prices;
+pub use requests::Requests;
 pub use slice::Slice;
 pub use traffic::{Hit, Rows, Traffic};
 pub use url::hash_without_numbers;

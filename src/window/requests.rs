@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::names::{Names, Translation};
+use super::url;
 use crate::config::Limits;
 
 /// The target under which all of a client's static assets are counted.
@@ -30,12 +31,29 @@ pub struct RequestCell {
 impl Requests {
     #[inline]
     pub fn add(&mut self, client: &str, target: &str, agent: &str) {
+        self.add_times(client, target, agent, 1);
+    }
+
+    #[inline]
+    pub fn add_times(&mut self, client: &str, target: &str, agent: &str, count: u32) {
         if let Some(client) = self.clients.intern(client, usize::MAX)
             && let Some(target) = self.targets.intern(target, usize::MAX)
             && let Some(agent) = self.agents.intern(agent, usize::MAX)
         {
-            self.cells.push(RequestCell { client, target, agent, count: 1 });
+            self.cells.push(RequestCell { client, target, agent, count });
         }
+    }
+
+    /// Turns requests with every URL apart into those that `auto` takes.
+    pub fn with_assets_as_one(&self) -> Self {
+        let mut folded = Self::default();
+        for cell in &self.cells {
+            let target = self.targets.get(cell.target);
+            let is_asset = target.split_once(' ').is_some_and(|(method, path)| url::is_asset(method, path));
+            let (target, agent) = if is_asset { (ASSETS, "") } else { (target, self.agents.get(cell.agent)) };
+            folded.add_times(self.clients.get(cell.client), target, agent, cell.count);
+        }
+        folded
     }
 
     /// Adds some of `other`'s cells. Returns how many requests did not fit the limits.

@@ -77,35 +77,38 @@ impl<'a> Hit<'a> {
     }
 }
 
+/// The slices' visits in order, with where each client's start and where the last one's end.
+fn by_client(slices: &[Slice]) -> (Vec<Visit>, Vec<u32>) {
+    let mut visits = Vec::with_capacity(slices.iter().map(|slice| slice.visits.len()).sum());
+    for (place, slice) in (0..).zip(slices) {
+        visits.extend(slice.visits.iter().cloned().map(|(client, cells)| Visit { client, slice: place, cells }));
+    }
+    // Each slice is in order already, so this stable sort only merges.
+    visits.sort_by_key(|visit| visit.client);
+    let is_edge =
+        |&place: &usize| place == 0 || place == visits.len() || visits[place].client != visits[place - 1].client;
+    let starts = (0..=visits.len()).filter(is_edge).map(|place| place as u32).collect();
+    (visits, starts)
+}
+
 impl<'a> Traffic<'a> {
     /// `slices` are in time order, and may reach outside `span`.
     pub fn new(slices: &'a [Slice], span: Range<Millis>, rows: Rows, limits: Limits) -> Self {
         let position = |moment| slices.partition_point(|slice| slice.start < moment);
         let slices = &slices[position(span.start)..position(span.end)];
-        let mut visits = Vec::with_capacity(slices.iter().map(|slice| slice.visits.len()).sum());
-        for (place, slice) in (0..).zip(slices) {
-            visits.extend(slice.visits.iter().cloned().map(|(client, cells)| Visit { client, slice: place, cells }));
-        }
-        // Each slice is in order already, so this stable sort only merges.
-        visits.sort_by_key(|visit| visit.client);
-        let is_first = |&place: &usize| place == 0 || visits[place].client != visits[place - 1].client;
-        let mut starts: Vec<u32> = (0..visits.len()).filter(is_first).map(|place| place as u32).collect();
-        let left_out = starts.len().saturating_sub(limits.columns);
-        starts.push(visits.len() as u32);
+        let (visits, starts, row_of, senders) = Default::default();
+        let mut traffic = Self { span, slices, left_out: 0, visits, starts, row_of, rows: Vec::new(), senders };
+        let ((), (visits, mut starts)) = rayon::join(|| traffic.assign_rows(rows, limits.rows), || by_client(slices));
+        let left_out = (starts.len() - 1).saturating_sub(limits.columns);
         starts.truncate(starts.len() - left_out);
-
-        let senders = (rows == Rows::Routes).then(|| {
-            let mut all = HashMap::default();
-            slices.iter().flat_map(|slice| &slice.senders).for_each(|&(token, senders)| senders.note(token, &mut all));
-            all
-        });
-        let mut traffic =
-            Self { span, slices, left_out, visits, starts, row_of: Vec::new(), rows: Vec::new(), senders };
-        traffic.assign_rows(limits.rows);
-        traffic
+        Self { visits, starts, left_out: traffic.left_out + left_out, ..traffic }
     }
 
-    fn assign_rows(&mut self, limit: usize) {
+    fn assign_rows(&mut self, rows: Rows, limit: usize) {
+        if rows == Rows::Routes {
+            let all = self.senders.insert(HashMap::default());
+            self.slices.iter().flat_map(|slice| &slice.senders).for_each(|&(token, senders)| senders.note(token, all));
+        }
         let mut known: HashMap<u64, u32> = HashMap::default();
         known.reserve(self.slices.iter().map(|slice| slice.pages.len()).max().unwrap_or(0));
         for (place, slice) in (0..).zip(self.slices) {

@@ -13,12 +13,20 @@ pub struct Clients {
 
 impl Clients {
     pub fn new(traffic: &Traffic, centring: Centring, least_requests: u32) -> Self {
-        Self::with_rows(traffic, Sparse::new(traffic.rows(), centring), least_requests, |hit| hit.row)
+        let matrix = Sparse::new(traffic.rows(), centring);
+        Self::of(traffic, 0..traffic.visitors(), matrix, least_requests, |hit| hit.row)
     }
 
-    pub fn with_rows(traffic: &Traffic, mut matrix: Sparse, least_requests: u32, row_of: impl Fn(&Hit) -> u32) -> Self {
+    /// Of some visitors, in order.
+    pub fn of(
+        traffic: &Traffic,
+        some: impl Iterator<Item = u32>,
+        mut matrix: Sparse,
+        least_requests: u32,
+        row_of: impl Fn(&Hit) -> u32,
+    ) -> Self {
         let (mut visitors, mut passers_by, mut counts) = (Vec::new(), vec![0; matrix.rows()], Vec::new());
-        for visitor in 0..traffic.visitors() {
+        for visitor in some {
             counts.clear();
             traffic.hits(visitor).for_each(|hit| counts.push((row_of(&hit), hit.count as f32)));
             if counts.iter().map(|entry| entry.1).sum::<f32>() < least_requests as f32 {

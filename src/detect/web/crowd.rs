@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Court;
 use super::clients::Clients;
-use super::script::Script;
+use super::script::{Script, median};
 use crate::correlation::{Correlations, spread};
 use crate::detect::{Comparison, Standing};
 use crate::time::{HOUR, Millis};
@@ -60,6 +60,12 @@ impl Spell {
         self.first - began > self.pane.max((self.last - began) / 4)
     }
 
+    /// Whether the group has acted only in the window's latest pane or two.
+    pub fn has_just_begun(self, court: &Court) -> bool {
+        let end = court.traffic.span.end;
+        self.last + self.pane == end && self.first + 2 * self.pane >= end && self.first > court.traffic.span.start
+    }
+
     pub fn range(self) -> Range<Millis> {
         self.first..self.last + self.pane
     }
@@ -80,6 +86,12 @@ pub fn is_spent<'a>(standing: Standing, hits: impl Iterator<Item = Hit<'a>>) -> 
         }
         _ => false,
     }
+}
+
+/// A handful of link previews also fetch a new page twice each, so a light group must be a larger one.
+pub fn is_ample(court: &Court, clients: usize, volume: f32) -> bool {
+    let least = court.strictness.least_clients;
+    clients >= least && clients as f32 * volume >= AMPLE_REQUESTS * least as f32
 }
 
 pub fn is_too_old_to_doubt(court: &Court) -> bool {
@@ -114,14 +126,13 @@ pub struct Gathering<'a> {
 impl Gathering<'_> {
     pub fn is_organised(&self, typical_volume: f32, comparison: &Comparison, is_provisional: bool) -> bool {
         let Self { court, clients, script, members, .. } = self;
-        // A handful of link previews also fetch a new page twice each, so a light group must be a larger one.
-        if members.len() as f32 * typical_volume < AMPLE_REQUESTS * court.strictness.least_clients as f32 {
+        if !is_ample(court, members.len(), typical_volume) {
             return false;
         }
-        let outsiders = |row| self.outsiders(row).count() + clients.passers_by[row as usize] as usize;
+        let outsiders = |row| self.count_outsiders(row) + clients.passers_by[row as usize] as usize;
         let Some(own_row) = script.rows().min_by_key(|&row| outsiders(row)) else { return false };
         let margin = if comparison.usual.is_some() { 1 } else { 3 };
-        if margin * self.fringe(own_row) > members.len() || (is_provisional && is_too_old_to_doubt(court)) {
+        if self.has_fringe(own_row, members.len() / margin) || (is_provisional && is_too_old_to_doubt(court)) {
             return false;
         }
         let visitors: Vec<u32> = members.iter().map(|&column| clients.visitors[column as usize]).collect();
@@ -135,23 +146,29 @@ impl Gathering<'_> {
         }
         // Where assets are served elsewhere, readers show by the call that every page makes.
         let others = clients.matrix.len() - members.len();
-        let has_companion = script.rows().any(|row| row != own_row && 3 * self.outsiders(row).count() > others);
+        let has_companion = script.rows().any(|row| row != own_row && 3 * self.count_outsiders(row) > others);
         !(is_light && has_companion && court.traffic.row_example(own_row).is_read())
+    }
+
+    fn count_outsiders(&self, row: u32) -> usize {
+        let matrix = &self.clients.matrix;
+        let has_row = |&&member: &&u32| matrix.column(member).binary_search_by_key(&row, |entry| entry.0).is_ok();
+        matrix.columns_of(row).len() - self.members.iter().filter(has_row).count()
     }
 
     fn outsiders(&self, row: u32) -> impl Iterator<Item = u32> {
         self.clients.matrix.columns_of(row).filter(|column| self.members.binary_search(column).is_err())
     }
 
-    /// The clients that went about half the members' way, through `row`. A crowd thins out by degrees, so more stop
+    /// Whether over `most` clients went about half the members' way, through `row`. A crowd thins out by degrees, so more stop
     /// halfway than go on; a program's copies all finish.
-    fn fringe(&self, row: u32) -> usize {
-        let is_halfway = |&column: &u32| {
-            self.excused.binary_search(&column).is_err()
-                && self.script.coverage(self.clients.matrix.column(column)) >= 0.45
-        };
-        let one_request_counts = self.script.coverage(&[(row, 1.0)]) >= 0.3;
+    fn has_fringe(&self, row: u32, most: usize) -> bool {
+        let coverage = |column: u32| self.script.coverage(self.clients.matrix.column(column));
+        let way = median(spread(self.members, MEMBERS_ASKED).map(|&member| coverage(member)).collect()).unwrap_or(1.0);
+        let is_halfway = |&column: &u32| self.excused.binary_search(&column).is_err() && coverage(column) >= 0.45 * way;
+        let one_request_counts = self.script.coverage(&[(row, 1.0)]) >= 0.3 * way;
         let passers_by = if one_request_counts { self.clients.passers_by[row as usize] } else { 0 };
-        self.outsiders(row).filter(is_halfway).count() + passers_by as usize
+        most.checked_sub(passers_by as usize)
+            .is_none_or(|room| self.outsiders(row).filter(is_halfway).nth(room).is_some())
     }
 }

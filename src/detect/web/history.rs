@@ -24,7 +24,11 @@ const HEAVIEST: f32 = 256.0;
 /// A window that the stream covered less of says too little.
 const LEAST_COVERAGE: f32 = 1.0 / 3.0;
 
+/// This many windows, spread over history, are enough to show that a count is ordinary.
+pub const FAIR_SAMPLE: usize = 6;
+
 /// Earlier windows of one size, side by side without overlap.
+#[derive(Clone)]
 pub struct History {
     size: Millis,
     /// The start of the stream's first pane.
@@ -41,6 +45,7 @@ pub struct Snapshot {
     population: u32,
     /// A client was sampled with this chance for each request. Infinite when all were kept.
     chance_per_request: f32,
+    /// Ordered by hash.
     clients: Vec<PastClient>,
     /// The row's shortened hash, the client's place, and the count; by row.
     cells: Vec<(u32, u16, f32)>,
@@ -94,6 +99,7 @@ impl Snapshot {
             cells_needed += matrix.column(column).len().min(MOST_CELLS_OF_A_CLIENT);
             cells_needed <= MOST_CELLS
         });
+        sample.sort_unstable_by_key(|&(_, column)| column);
         let (mut past_clients, mut cells, mut own) = (Vec::new(), Vec::new(), Vec::new());
         for (place, (_, column)) in (0..).zip(sample) {
             let length = matrix.column(column).iter().map(|entry| entry.1 * entry.1).sum::<f32>().sqrt();
@@ -125,7 +131,7 @@ impl Snapshot {
 
     fn matches(&self, rows: &[(u32, f32)], floor: f32, sums: &mut Vec<(f32, f32)>) -> Vec<Match> {
         sums.resize(sums.len().max(self.clients.len()), (0.0, 0.0));
-        let mut touched = Vec::new();
+        let mut touched = Vec::with_capacity(64);
         for &(row, weight) in rows {
             let cells = &self.cells[self.cells.partition_point(|cell| cell.0 < row)..];
             for &(_, place, count) in cells.iter().take_while(|cell| cell.0 == row) {
@@ -173,13 +179,20 @@ impl History {
         }
     }
 
-    /// Unlearns the clients that alerts have named since their windows were recorded.
-    pub fn forget(&mut self, is_named: impl Fn(u64) -> bool) {
-        for snapshot in &mut self.snapshots {
-            for past in snapshot.clients.iter_mut().filter(|past| past.weight > 0.0 && is_named(past.client)) {
-                past.weight = 0.0;
-                snapshot.population = snapshot.population.saturating_sub(1);
-                snapshot.revision += 1;
+    /// Unlearns clients that an alert has named since their windows were recorded. They are in order.
+    pub fn forget(&mut self, named: &[u64]) {
+        for Snapshot { clients, population, revision, .. } in &mut self.snapshots {
+            let place_of = |client: &u64| clients.binary_search_by_key(client, |past| past.client).ok();
+            let places: Vec<usize> = match named.len() < clients.len() {
+                true => named.iter().filter_map(place_of).collect(),
+                false => {
+                    (0..clients.len()).filter(|&place| named.binary_search(&clients[place].client).is_ok()).collect()
+                }
+            };
+            for place in places {
+                if std::mem::take(&mut clients[place].weight) > 0.0 {
+                    (*population, *revision) = (population.saturating_sub(1), *revision + 1);
+                }
             }
         }
     }
@@ -217,12 +230,19 @@ pub(super) struct PastWindow<'a> {
 }
 
 impl Past<'_> {
-    /// For each window, the clients that correlate with the script at `floor` or more.
-    pub fn matches(&self, traffic: &Traffic, script: &Script, floor: f32) -> impl Iterator<Item = Vec<Match>> {
+    /// Each window, with the clients that correlate with the script at `floor` or more. The first few are spread
+    /// over all of history, and so already say what is usual.
+    pub fn matches(
+        &self,
+        traffic: &Traffic,
+        script: &Script,
+        floor: f32,
+    ) -> impl Iterator<Item = (&PastWindow<'_>, Vec<Match>)> {
         let hashed = |&(row, weight): &(u32, f32)| (traffic.row_hash(row) as u32, weight);
         let (rows, mut sums): (Vec<_>, _) = (script.direction.entries.iter().map(hashed).collect(), Vec::new());
-        self.windows.iter().map(move |window| {
-            window.snapshot.map_or_else(Vec::new, |snapshot| snapshot.matches(&rows, floor, &mut sums))
+        let stride = (self.windows.len() / FAIR_SAMPLE).max(1);
+        (0..stride).flat_map(move |first| self.windows[first..].iter().step_by(stride)).map(move |window| {
+            (window, window.snapshot.map_or_else(Vec::new, |snapshot| snapshot.matches(&rows, floor, &mut sums)))
         })
     }
 }

@@ -3,13 +3,16 @@
 //! Correlation ignores volume: two requests for a page look like two hundred. So clients are counted by level,
 //! the power of two of their requests for the group's pages, now and in each earlier window.
 
+use std::cell::OnceCell;
+
 use foldhash::HashMap;
 
 use super::Court;
 use super::clients::Clients;
 use super::crowd::{self, Spell};
-use super::script::{self, Script, median};
-use crate::correlation::{Columns, Correlations, SparseDirection};
+use super::history::FAIR_SAMPLE;
+use super::script::{Script, median};
+use crate::correlation::{Columns, Correlations, SparseDirection, spread};
 use crate::detect::group::{Group, Named, Role};
 use crate::detect::usual::{Forecast, Observation, Usual};
 use crate::detect::verdict::{Baseline, Standing, Verdict};
@@ -22,6 +25,9 @@ const REACH: f32 = 0.15;
 /// The share of innocents to accept among typical newcomers to an open incident, and among untypical clients.
 const DOUBT_FOR_LATECOMERS: f64 = 0.1;
 const DOUBT_FOR_OUTLIERS: f64 = 0.03;
+
+/// When a group acted is well known from this many members.
+const MEMBERS_ASKED: usize = 256;
 
 /// With no history, a group must be this many times the least size.
 const BLATANT_SIZE: usize = 4;
@@ -59,11 +65,16 @@ struct Suspect {
     is_close: bool,
     volume: f32,
     is_named: bool,
+    spell: OnceCell<Spell>,
 }
 
 impl Suspect {
     fn own_count(&self) -> usize {
         if self.is_close { Count::Close } else { Count::Loose }.at(level_of(self.volume))
+    }
+
+    fn is_typical(&self, typical_volume: f32) -> bool {
+        self.is_close && self.volume >= 0.4 * typical_volume
     }
 
     fn reaches(&self, level: usize) -> bool {
@@ -116,28 +127,34 @@ impl<'a> Case<'a> {
                     is_close,
                     volume,
                     is_named: standing == Standing::Open,
+                    spell: OnceCell::new(),
                 });
             }
         }
         let mut case = Self { court, clients, script, suspects, excused, usual: Vec::new() };
-        (case.heart(1).count() >= court.strictness.least_clients).then(|| {
-            case.consult_history();
-            case
-        })
+        (case.heart(1).count() >= court.strictness.least_clients && case.consult_history()).then_some(case)
     }
 
     /// Counts the other clients that followed the script before, and excuses the suspects that did.
-    fn consult_history(&mut self) {
-        let Court { history, traffic, detection, known, .. } = self.court;
+    /// Gives up, with false, once so many did that no level can stand out.
+    fn consult_history(&mut self) -> bool {
+        let Court { history, traffic, detection, known, strictness, .. } = self.court;
         if history.windows.is_empty() {
-            return;
+            return true;
         }
+        let signature = self.script.signature(traffic, &self.clients.matrix, &[]);
+        let frozen = match known.baseline(&signature, traffic.span.end - traffic.span.start) {
+            Some(Baseline::Counts(frozen)) if frozen.len() == 3 * LEVELS => Some(frozen),
+            _ => None,
+        };
+        let sizes = (1..LEVELS).map(|level| self.heart(level).count());
+        let sizes: Vec<usize> = sizes.take_while(|&size| size >= strictness.least_clients).collect();
+        let mut sums = vec![0.0; sizes.len()];
         let places: HashMap<u64, usize> =
             self.suspects.iter().enumerate().map(|(place, suspect)| (suspect.client, place)).collect();
         let mut times_seen = vec![0; self.suspects.len()];
         let mut observations: Vec<[Observation; 3 * LEVELS]> = Vec::new();
-        let matches = history.matches(traffic, &self.script, detection.threshold - REACH);
-        for (window, matches) in history.windows.iter().zip(matches) {
+        for (window, matches) in history.matches(traffic, &self.script, detection.threshold - REACH) {
             let mut seen = std::array::from_fn(|count| window.nobody((1 << (count % LEVELS).max(1)) as f32));
             for past in matches {
                 match places.get(&past.client) {
@@ -148,20 +165,24 @@ impl<'a> Case<'a> {
                     }),
                 }
             }
+            (1..).zip(&mut sums).for_each(|(level, sum)| *sum += f64::from(seen[Count::Cumulative.at(level)].count));
             observations.push(seen);
+            // The windows seen so far count as two thirds of what they are, in case they were busy ones.
+            let windows = (observations.len().max(FAIR_SAMPLE) * 3 / 2).min(history.windows.len());
+            let is_ordinary = |(size, sum): (&usize, &f64)| ((size * windows) as f64) < strictness.ratio * sum;
+            if frozen.is_none() && sizes.iter().zip(&sums).all(is_ordinary) {
+                return false;
+            }
         }
-        self.usual = match known
-            .baseline(&script::signature(traffic, &self.script.direction), traffic.span.end - traffic.span.start)
-        {
-            Some(Baseline::Counts(frozen)) if frozen.len() == 3 * LEVELS => frozen.clone(),
-            _ => (0..3 * LEVELS).map(|count| observations.iter().map(|seen| seen[count]).collect()).collect(),
-        };
+        let learned = || (0..3 * LEVELS).map(|count| observations.iter().map(|seen| seen[count]).collect()).collect();
+        self.usual = frozen.cloned().unwrap_or_else(learned);
         // Once may be the start of this very attack; twice is a habit.
         let habit = if history.windows.len() > 2 { 2 } else { 1 };
         let mut times_seen = times_seen.into_iter();
         let regulars = self.suspects.extract_if(.., |suspect| times_seen.next() >= Some(habit) && !suspect.is_named);
         self.excused.extend(regulars.map(|suspect| suspect.column));
         self.excused.sort_unstable();
+        true
     }
 
     fn heart(&self, level: usize) -> impl Iterator<Item = &Suspect> {
@@ -194,8 +215,9 @@ impl<'a> Case<'a> {
     }
 
     fn spell(&self, suspect: &Suspect) -> Spell {
-        let hits = self.court.traffic.hits(self.clients.visitors[suspect.column as usize]);
-        Spell::of(hits.filter(|hit| self.script.has(hit.row)), self.court.detection.pane)
+        let Court { traffic, detection, .. } = self.court;
+        let hits = traffic.hits(self.clients.visitors[suspect.column as usize]);
+        *suspect.spell.get_or_init(|| Spell::of(hits.filter(|hit| self.script.has(hit.row)), detection.pane))
     }
 
     /// The suspects who are so unlike anything usual that they can be named.
@@ -205,11 +227,19 @@ impl<'a> Case<'a> {
         let mut members: Vec<&Suspect> = self.suspects.iter().filter(in_time).collect();
         let mut newcomers = [0; 3 * LEVELS];
         members.iter().filter(|suspect| !suspect.is_named).for_each(|suspect| newcomers[suspect.own_count()] += 1);
-        let typical_doubt = if self.continues(level) { DOUBT_FOR_LATECOMERS } else { strictness.ratio.recip() };
+        let typical_doubt = if group_spell.has_just_begun(self.court) {
+            // A few minutes on, its members will stand further apart from everyone else.
+            DOUBT_FOR_OUTLIERS
+        } else if self.continues(level) {
+            DOUBT_FOR_LATECOMERS
+        } else {
+            strictness.ratio.recip()
+        };
         members.retain(|suspect| {
             let (alike, share) = (newcomers[suspect.own_count()], suspect.volume / typical_volume);
-            let is_typical = suspect.is_close && share >= 0.4;
-            let is_plausible = (0.25..=4.0).contains(&share) || (suspect.is_close && alike >= strictness.least_clients);
+            let is_typical = suspect.is_typical(typical_volume);
+            let is_a_tier = suspect.is_close && crowd::is_ample(self.court, alike, suspect.volume);
+            let is_plausible = (0.25..=4.0).contains(&share) || is_a_tier;
             suspect.is_named
                 || match self.forecast(suspect.own_count()) {
                     Some(usual) if is_typical => usual.mean <= typical_doubt * alike as f64,
@@ -223,17 +253,27 @@ impl<'a> Case<'a> {
     fn conclude(self, level: usize, group: &Group<SparseDirection>) -> Option<Verdict> {
         let Self { court, clients, script, .. } = &self;
         let typical_volume = median(self.heart(level).map(|suspect| suspect.volume).collect())?;
-        let group_spell = Spell::of_most(self.heart(level).map(|suspect| self.spell(suspect)).collect())?;
+        let heart: Vec<&Suspect> = self.heart(level).collect();
+        let group_spell = Spell::of_most(spread(&heart, MEMBERS_ASKED).map(|suspect| self.spell(suspect)).collect())?;
+        let is_provisional = self.usual.is_empty() && !group_spell.began_after(court);
+        let usual = self.usual.get(Count::Cumulative.at(level)).copied().unwrap_or_default();
+        let comparison = usual.comparison(heart.len());
+        let is_organised = |members: &[u32]| {
+            let gathering = crowd::Gathering { court, clients, script, members, excused: &self.excused };
+            gathering.is_organised(typical_volume, &comparison, is_provisional)
+        };
+        let continues = self.continues(level);
+        // With no history to stop it sooner, a crowd is turned away before the cost of looking at each one's times.
+        let typical = self.suspects.iter().filter(|suspect| suspect.is_typical(typical_volume));
+        if !continues && self.usual.is_empty() && !is_organised(&Vec::from_iter(typical.map(|it| it.column))) {
+            return None;
+        }
         let members = self.members(level, typical_volume, group_spell);
         if members.len() < court.strictness.least_clients {
             return None;
         }
         let columns: Vec<u32> = members.iter().map(|suspect| suspect.column).collect();
-        let usual = self.usual.get(Count::Cumulative.at(level)).copied().unwrap_or_default();
-        let comparison = usual.comparison(self.heart(level).count());
-        let gathering = crowd::Gathering { court, clients, script, members: &columns, excused: &self.excused };
-        let is_provisional = comparison.usual.is_none() && !group_spell.began_after(court);
-        if !self.continues(level) && !gathering.is_organised(typical_volume, &comparison, is_provisional) {
+        if !continues && !is_organised(&columns) {
             return None;
         }
         let named = |suspect: &&Suspect| Named {
@@ -242,8 +282,9 @@ impl<'a> Case<'a> {
             role: group.member(suspect.column).map_or(Role::Suspicious, |member| member.role),
         };
         let active = Spell::of_all(members.iter().map(|suspect| self.spell(suspect)))?.range();
-        let (members, signature) =
-            (members.iter().map(named).collect::<Vec<_>>(), script::signature(court.traffic, &script.direction));
+        let members: Vec<Named> = members.iter().map(named).collect();
+        let followers: Vec<u32> = self.suspects.iter().map(|suspect| suspect.column).collect();
+        let signature = script.signature(court.traffic, &clients.matrix, &followers);
         Some(Verdict {
             comparison: Some(comparison),
             baseline: comparison.usual.map(|_| Baseline::Counts(self.usual.clone())),

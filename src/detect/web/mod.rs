@@ -8,6 +8,7 @@ mod script;
 mod swarm;
 
 pub use history::{History, Snapshot};
+use rayon::prelude::*;
 
 use self::clients::Clients;
 use self::swarm::Labels;
@@ -16,7 +17,7 @@ use super::search::Finder;
 use super::strictness::Strictness;
 use super::verdict::{Examination, Known, Verdict};
 use crate::config::{Detection, Method};
-use crate::correlation::{Centring, Correlations};
+use crate::correlation::{Centring, Correlations, Sparse, SparseDirection};
 use crate::time::Millis;
 use crate::window::{Rows, Slice, Traffic};
 
@@ -44,11 +45,20 @@ impl<'a> Window<'a> {
         let traffic = Traffic::new(slices, span, if is_auto { Rows::Routes } else { Rows::Urls }, detection.limits);
         let (clients, labels) = if is_auto {
             // One request says nothing of how a client behaves.
-            (Clients::new(&traffic, Centring::None, 2), Labels::new(&traffic))
+            rayon::join(|| Clients::new(&traffic, Centring::None, 2), || Labels::new(&traffic))
         } else {
             (Clients::new(&traffic, Centring::Window, 1), Labels::default())
         };
         Self { detection, traffic, clients, labels }
+    }
+
+    pub fn matrix(&self) -> &Sparse {
+        &self.clients.matrix
+    }
+
+    /// The visitor of each column.
+    pub fn visitors(&self) -> &[u32] {
+        &self.clients.visitors
     }
 
     pub fn examine(&self, history: &History, known: &dyn Known, seed: u64) -> Examination {
@@ -56,16 +66,21 @@ impl<'a> Window<'a> {
         let strictness = Strictness::from(detection.sensitivity);
         let (search, verdicts);
         if detection.method == Method::Auto {
-            let least = strictness.least_clients;
-            search = Finder::new(&clients.matrix, detection.sign, detection.threshold, least, seed).search();
             let history = history.before(traffic.span.start);
             let court = Court { detection, strictness, traffic, history, known, seed };
-            let scripted = search.groups.iter().filter_map(|group| judge::verdict(&court, clients, group));
-            verdicts = scripted.chain(swarm::verdicts(&court, &self.labels)).collect();
+            let by_script = || {
+                let (sign, least) = (detection.sign, strictness.least_clients);
+                let search = Finder::new(&clients.matrix, sign, detection.threshold, least, seed).search();
+                let verdicts = search.groups.par_iter().filter_map(|group| judge::verdict(&court, clients, group));
+                (verdicts.collect::<Vec<_>>(), search)
+            };
+            let ((scripted, found), swarms) = rayon::join(by_script, || swarm::verdicts(&court, &self.labels));
+            (search, verdicts) = (found, scripted.into_iter().chain(swarms).collect());
         } else {
             search = Paper::new(detection).search(&clients.matrix, seed);
-            let verdict = |group: &super::group::Group<_>| {
-                let (signature, span) = (script::signature(traffic, &group.direction), traffic.span.clone());
+            let verdict = |group: &super::group::Group<SparseDirection>| {
+                let (signature, span) =
+                    (script::signature(traffic, group.direction.entries.iter().copied()), traffic.span.clone());
                 Verdict::new(&clients.matrix, &clients.visitors, &group.members, group.scores, signature, span)
             };
             verdicts = search.groups.iter().map(verdict).collect();

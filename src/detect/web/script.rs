@@ -11,6 +11,9 @@ const MEMBERS_ASKED: usize = 128;
 /// A row that fewer of the members request is a stray.
 const LEAST_SUPPORT: f32 = 0.3;
 
+/// A row beside the script is a sideline if this many of its followers request it.
+const LEAST_SIDELINE_SUPPORT: f32 = 0.04;
+
 const MOST_SIGNATURE_ROWS: usize = 512;
 
 pub struct Script {
@@ -33,6 +36,17 @@ impl Script {
             matrix.direction_of(asked.flat_map(|&member| matrix.scaled(member)).filter(is_supported).collect());
         let typical = direction.entries.iter().filter_map(|entry| median(counts.remove(&entry.0)?)).collect();
         (!direction.entries.is_empty()).then_some(Self { direction, typical })
+    }
+
+    /// With the sidelines of those who follow the script, however loosely.
+    pub fn signature(&self, traffic: &Traffic, matrix: &Sparse, followers: &[u32]) -> Signature {
+        let asked = spread(followers, MEMBERS_ASKED);
+        let least_support = (asked.len() as f32 * LEAST_SIDELINE_SUPPORT).max(2.0);
+        let mut rows: Vec<u32> = asked.flat_map(|&column| matrix.column(column)).map(|entry| entry.0).collect();
+        rows.sort_unstable();
+        let is_sideline = |same: &&[u32]| same.len() as f32 >= least_support && !self.has(same[0]);
+        let sidelines = rows.chunk_by(|a, b| a == b).filter(is_sideline).map(|same| (same[0], 0.0));
+        signature(traffic, self.direction.entries.iter().copied().chain(sidelines))
     }
 
     pub fn rows(&self) -> impl ExactSizeIterator<Item = u32> {
@@ -67,9 +81,8 @@ pub fn median(mut values: Vec<f32>) -> Option<f32> {
     Some(*values.select_nth_unstable_by(middle, f32::total_cmp).1)
 }
 
-pub fn signature(traffic: &Traffic, direction: &SparseDirection) -> Signature {
-    let mut rows: Vec<(u64, f32)> =
-        direction.entries.iter().map(|&(row, weight)| (traffic.row_hash(row), weight)).collect();
+pub fn signature(traffic: &Traffic, weights: impl Iterator<Item = (u32, f32)>) -> Signature {
+    let mut rows: Vec<(u64, f32)> = weights.map(|(row, weight)| (traffic.row_hash(row), weight)).collect();
     rows.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
     rows.truncate(MOST_SIGNATURE_ROWS);
     rows.sort_by_key(|entry| entry.0);

@@ -4,6 +4,7 @@
 //! Nearly every column here has one dominant row, so a dense neighbourhood is simply the clients with that label.
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
 use super::Court;
 use super::clients::Clients;
@@ -26,6 +27,9 @@ const RATIO_FACTOR: f64 = 3.0;
 /// With no history, or no user agent in common, a swarm must be this many times the least size.
 const BLATANT_SIZE: usize = 4;
 
+/// A swarm is scored beside a sample of this many other clients.
+const OTHERS_COMPARED: usize = 512;
+
 /// The label that every labelled client has.
 const EVERYONE: u64 = 0;
 
@@ -37,6 +41,10 @@ enum View {
 }
 
 impl View {
+    fn label_of(self, client: &Labelled) -> u64 {
+        if self == Self::ByAgent { client.label } else { client.template }
+    }
+
     fn label(self, hit: &Hit) -> u64 {
         match self {
             Self::ByAgent => hit.page().template ^ hit.agent().hash.rotate_left(1),
@@ -110,19 +118,22 @@ pub(super) fn verdicts(court: &Court, labels: &Labels) -> Vec<Verdict> {
     };
     let clients: Vec<Labelled> = labels.clients.iter().filter(is_live).copied().collect();
     let sizes = count(clients.iter().flat_map(|client| [client.label, client.template]));
-    let mut verdicts: Vec<Verdict> = Vec::new();
+    let mut swarms = Vec::new();
     for view in [View::ByAgent, View::AnyAgent] {
-        let label_of = |client: &Labelled| if view == View::ByAgent { client.label } else { client.template };
-        let mut tried = HashSet::default();
-        for &example in clients.iter().filter(|client| sizes[&label_of(client)] as usize >= least) {
-            let label = label_of(&example);
-            if tried.insert(label) {
-                let swarm = Swarm { court, clients: &clients, sizes: &sizes, view, label, example };
-                verdicts.extend(swarm.verdict(label_of));
-            }
+        let mut untried: HashSet<u64> =
+            sizes.iter().filter(|size| *size.1 as usize >= least).map(|size| *size.0).collect();
+        for &example in clients.iter().filter(|client| untried.remove(&view.label_of(client))) {
+            swarms.push(Swarm {
+                court,
+                clients: &clients,
+                sizes: &sizes,
+                view,
+                label: view.label_of(&example),
+                example,
+            });
         }
     }
-    verdicts
+    swarms.par_iter().filter_map(Swarm::verdict).collect()
 }
 
 struct Swarm<'a> {
@@ -143,7 +154,7 @@ impl Swarm<'_> {
         self.court.history.windows.iter().map(|window| window.labelled(label, wider)).collect()
     }
 
-    fn verdict(&self, label_of: impl Fn(&Labelled) -> u64) -> Option<Verdict> {
+    fn verdict(&self) -> Option<Verdict> {
         let Court { traffic, known, strictness, history, detection, .. } = self.court;
         let example = self.hits(self.example.visitor).next()?;
         let agent =
@@ -173,7 +184,8 @@ impl Swarm<'_> {
             return None;
         }
 
-        let visitors = self.clients.iter().filter(|client| label_of(client) == self.label).map(|client| client.visitor);
+        let visitors =
+            self.clients.iter().filter(|client| self.view.label_of(client) == self.label).map(|client| client.visitor);
         let (mut members, spell) = self.alike(self.without_crowds(visitors.collect(), agent.is_some()))?;
         let is_named = |visitor: &u32| known.standing(traffic.client(*visitor)) == Standing::Open;
         let named = members.iter().filter(|visitor| is_named(visitor)).count();
@@ -199,8 +211,9 @@ impl Swarm<'_> {
 
     fn is_news(&self, members: &[u32], forecast: Option<Forecast>, agent: Option<u64>, is_provisional: bool) -> bool {
         let Court { traffic, strictness, .. } = self.court;
-        let others: Vec<u32> =
-            (0..traffic.visitors()).filter(|visitor| members.binary_search(visitor).is_err()).collect();
+        let sample =
+            (0..traffic.visitors()).step_by((traffic.visitors() as usize - members.len()) / OTHERS_COMPARED + 1);
+        let others: Vec<u32> = sample.filter(|visitor| members.binary_search(visitor).is_err()).collect();
         let (own_assets, other_assets) = (crowd::asset_share(traffic, members), crowd::asset_share(traffic, &others));
         let is_no_browser = own_assets < 0.1 && other_assets >= 0.1;
         let Some(forecast) = forecast else {
@@ -272,12 +285,17 @@ impl Swarm<'_> {
     fn correlated(&self, members: &[u32], signature: Signature, active: std::ops::Range<i64>) -> Option<Verdict> {
         let Court { traffic, detection, strictness, seed, .. } = self.court;
         let mut rows: HashMap<u64, u32> = HashMap::default();
-        for hit in (0..traffic.visitors()).flat_map(|visitor| traffic.hits(visitor)) {
+        let stride = (traffic.visitors() as usize).div_ceil(OTHERS_COMPARED);
+        let mut some: Vec<u32> = members.iter().copied().chain((0..traffic.visitors()).step_by(stride)).collect();
+        some.sort();
+        some.dedup();
+        for hit in some.iter().flat_map(|&visitor| traffic.hits(visitor)) {
             let next = rows.len() as u32;
             rows.entry(self.view.label(&hit)).or_insert(next);
         }
         let empty = Sparse::new(rows.len(), Centring::None);
-        let Clients { matrix, visitors, .. } = Clients::with_rows(traffic, empty, 1, |hit| rows[&self.view.label(hit)]);
+        let Clients { matrix, visitors, .. } =
+            Clients::of(traffic, some.into_iter(), empty, 1, |hit| rows[&self.view.label(hit)]);
         let columns: Vec<u32> =
             members.iter().filter_map(|member| Some(visitors.binary_search(member).ok()? as u32)).collect();
         let seed = hash::combine(*seed, self.label);
@@ -290,6 +308,8 @@ impl Swarm<'_> {
             }
         };
         let members: Vec<Named> = columns.iter().map(named).collect();
-        Some(Verdict::new(&matrix, &visitors, &members, group.scores, signature, active))
+        let verdict = Verdict::new(&matrix, &visitors, &members, group.scores, signature, active);
+        let strength = verdict.strength / (verdict.strength + (1.0 - verdict.strength) * stride as f64);
+        Some(Verdict { strength, ..verdict })
     }
 }
