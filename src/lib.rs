@@ -11,6 +11,7 @@ mod decode;
 mod demo;
 mod detect;
 mod engine;
+mod eval;
 mod event;
 mod files;
 mod hash;

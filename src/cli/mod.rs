@@ -6,6 +6,7 @@ mod check;
 mod completions;
 mod daemon;
 mod demo;
+mod eval;
 mod help;
 mod layers;
 mod reading;
@@ -16,6 +17,7 @@ mod run;
 mod sample;
 mod scan;
 mod summary;
+mod tables;
 
 use std::process::ExitCode;
 
@@ -41,6 +43,8 @@ enum Command {
     Alerts(alerts::AlertsArgs),
     /// Find groups in files, as the service would
     Scan(scan::ScanArgs),
+    /// Plant groups in your own data, and compare the methods that find them
+    Eval(eval::EvalArgs),
     /// Send files to a topic, in order of event time
     Replay(replay::ReplayArgs),
     /// Check the settings, broker and topics of `cad run`, and show how its input is understood
@@ -75,6 +79,10 @@ fn run() -> anyhow::Result<()> {
         Command::Demo(args) => demo::run(args),
         Command::Alerts(args) => alerts::run(args),
         Command::Scan(args) => scan::run(args),
+        Command::Eval(args) => {
+            let source = matches.subcommand().and_then(|(_, matches)| matches.value_source("method"));
+            eval::run(args, source == Some(clap::parser::ValueSource::CommandLine))
+        }
         Command::Replay(args) => replay::run(args),
         Command::Check(args) => check::run(args),
         Command::Completions(args) => completions::run(args),

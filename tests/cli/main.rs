@@ -5,6 +5,7 @@ mod allow;
 mod browser;
 mod check;
 mod completions;
+mod eval;
 mod files;
 mod limits;
 mod market;

@@ -1,0 +1,162 @@
+//! A market's real windows, and groups planted in them.
+
+use std::ops::Range;
+
+use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::seq::SliceRandom;
+use rand_distr::StandardNormal;
+
+use super::contestant::Contestant;
+use super::fraudar;
+use super::scenario::Plan;
+use super::scene::{self, Census, Members, Outcome, Scene, Stage, Unfit};
+use crate::config::{Detection, Method, Profile};
+use crate::correlation::{Correlations, NORM_ORDER, p_norm};
+use crate::detect::market::{self, Window};
+use crate::hash;
+use crate::time::Millis;
+use crate::window::{Bars, Body, Pane, Prices};
+
+const LEAST_SYMBOLS: usize = 50;
+
+pub struct Exchange {
+    /// The settings of the paper's methods.
+    paper: Detection,
+    bars: Vec<(Millis, Prices)>,
+    /// The last bar of each window that can be drawn, with its number of columns.
+    ends: Vec<(usize, usize)>,
+}
+
+#[derive(Clone)]
+pub struct Quotes<'a> {
+    paper: &'a Detection,
+    bars: Bars,
+}
+
+impl Exchange {
+    /// `panes` are one key's, in time order.
+    pub fn new(paper: Detection, panes: Vec<Pane>) -> Result<Self, Unfit> {
+        let prices = |pane: Pane| match pane.body {
+            Body::Market(prices) => Some((pane.start, *prices)),
+            Body::Web(_) => None,
+        };
+        let bars: Vec<_> = panes.into_iter().filter_map(prices).collect();
+        let size = paper.windows[0].size as usize;
+        if bars.len() <= 2 * size {
+            return Err(Unfit::ShortPrices { have: bars.len(), need: 2 * size + 1 });
+        }
+        // The bars before the first window are history for `auto`.
+        let first_end = market::reach(size).min(bars.len() / 2).max(2 * size);
+        let (mut latest, mut ends) = (market::bars(&paper), Vec::new());
+        for (end, (start, prices)) in bars.iter().enumerate().skip(first_end - size) {
+            latest.push(*start, prices);
+            ends.extend(Window::latest(&paper, &latest).map(|window| (end, window.matrix().len())));
+        }
+        let most = ends.iter().map(|end| end.1).max().unwrap_or(0);
+        ends.retain(|end| end.1 >= LEAST_SYMBOLS);
+        if ends.is_empty() {
+            return Err(Unfit::ThinPrices { have: most, need: LEAST_SYMBOLS });
+        }
+        Ok(Self { paper, bars, ends })
+    }
+
+    fn at(&self, ends: Vec<usize>) -> impl Iterator<Item = Quotes<'_>> {
+        let (mut bars, mut next) = (market::bars(&Detection { method: Method::Auto, ..self.paper.clone() }), 0);
+        ends.into_iter().map(move |end| {
+            self.bars[next..end + 1].iter().for_each(|(start, prices)| bars.push(*start, prices));
+            next = end + 1;
+            Quotes { paper: &self.paper, bars: bars.clone() }
+        })
+    }
+}
+
+impl<'a> Stage for &'a Exchange {
+    type Scene = Quotes<'a>;
+
+    fn windows(&self) -> usize {
+        self.ends.len()
+    }
+
+    fn scenes(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Quotes<'a>> + Send {
+        self.at(scene::draw(&self.ends, count, rng).into_iter().map(|end| end.0).collect())
+    }
+
+    fn most_columns(&self) -> usize {
+        self.ends.iter().map(|end| end.1).max().unwrap_or(0)
+    }
+
+    fn crowd(&self, columns: usize, members: usize, rng: &mut Rng) -> Quotes<'a> {
+        let needed = (columns + members).min(self.most_columns());
+        let ends: Vec<usize> = self.ends.iter().filter(|end| end.1 >= needed).map(|end| end.0).collect();
+        let mut quotes = self.at(scene::draw(&ends, 1, rng)).next().expect("some window has the most columns");
+        let mut kept = quotes.symbols();
+        kept.shuffle(rng);
+        kept.truncate(needed);
+        kept.sort_unstable();
+        quotes.silence(|symbol, _| kept.binary_search(&symbol).is_err());
+        quotes
+    }
+}
+
+impl Quotes<'_> {
+    fn window<'a>(&'a self, detection: &'a Detection) -> Window<'a> {
+        Window::latest(detection, &self.bars).expect("a scene has bars enough")
+    }
+
+    /// The symbol of each column.
+    fn symbols(&self) -> Vec<u32> {
+        self.window(self.paper).symbols().to_vec()
+    }
+
+    fn places(&self) -> Range<usize> {
+        self.bars.len() - self.paper.windows[0].size as usize..self.bars.len()
+    }
+
+    /// Takes symbols out of the window.
+    fn silence(&mut self, is_unwanted: impl Fn(u32, &str) -> bool) {
+        let mut symbols = self.bars.symbols().to_vec();
+        symbols.retain(|&symbol| is_unwanted(symbol, self.bars.name(symbol)));
+        for symbol in symbols {
+            self.bars.replace_returns(symbol, self.places(), std::iter::repeat(f32::NAN));
+        }
+    }
+}
+
+impl Scene for Quotes<'_> {
+    fn census(&self) -> Census {
+        Census::new(Profile::Market, self.window(self.paper).matrix())
+    }
+
+    fn remove(&mut self, members: &Members) {
+        self.silence(|_, name| members.contains(&hash::text(name)));
+    }
+
+    /// Real symbols follow a common factor for the length of the window, so each has a real past.
+    fn plant(&mut self, plan: Plan, rng: &mut Rng) -> Members {
+        let mut symbols = self.symbols();
+        symbols.shuffle(rng);
+        symbols.truncate(plan.members);
+        let correlation: f32 = rng.random_range(0.75..0.95);
+        let factor: Vec<f32> = self.places().map(|_| rng.sample(StandardNormal)).collect();
+        let own_part = ((1.0 - correlation) / correlation).sqrt();
+        for &symbol in &symbols {
+            let moves = factor.iter().map(|common| common + own_part * rng.sample::<f32, _>(StandardNormal));
+            let moves: Vec<f32> = moves.collect();
+            let scale = plan.magnitude / p_norm(moves.iter().copied(), NORM_ORDER);
+            self.bars.replace_returns(symbol, self.places(), moves.iter().map(|value| value * scale));
+        }
+        symbols.iter().map(|&symbol| hash::text(self.bars.name(symbol))).collect()
+    }
+
+    fn run(&self, contestant: &Contestant, seed: u64) -> Outcome {
+        let window = self.window(&contestant.detection);
+        if contestant.is_fraudar {
+            let set = fraudar::complete(window.matrix(), contestant.detection.sign);
+            let name = |column: u32| self.bars.name(window.symbols()[column as usize]);
+            return Outcome::of_fraudar(contestant, window.matrix(), &set, name);
+        }
+        let examination = window.examine(&scene::no_incidents(Profile::Market), seed);
+        Outcome::of_service(examination, |symbol| self.bars.name(symbol))
+    }
+}

@@ -1,0 +1,235 @@
+//! A site's real windows, and botnets planted in them.
+
+use std::ops::Range;
+
+use foldhash::HashMap;
+use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::seq::{IndexedRandom, SliceRandom};
+
+use super::contestant::Contestant;
+use super::fraudar;
+use super::scenario::Plan;
+use super::scene::{self, Census, Members, Outcome, Scene, Stage, Unfit};
+use crate::config::{Detection, Limits, Method, Profile};
+use crate::correlation::NORM_ORDER;
+use crate::detect::web::{History, Window};
+use crate::hash;
+use crate::time::{self, Millis, Span};
+use crate::window::{Body, Pane, Requests, Slice};
+
+const LEAST_WINDOWS: i64 = 6;
+const LEAST_CLIENTS: usize = 20;
+
+/// Bots take their script from this many of the site's most requested pages.
+const PAGES_KNOWN: usize = 2000;
+
+/// A bot's chance to skip a page of its script, and to stray to another after one.
+const SKIP: f64 = 0.08;
+const STRAY: f64 = 0.05;
+
+pub struct Site {
+    paper: Detection,
+    auto: Detection,
+    /// With every URL apart, in time order.
+    panes: Vec<(Millis, Requests)>,
+    /// The start of each window that can be drawn, with its number of clients.
+    starts: Vec<(Millis, usize)>,
+    pages: Vec<String>,
+    /// A sample, in which a user agent is as common as in the log.
+    agents: Vec<String>,
+}
+
+#[derive(Clone)]
+pub struct Visits<'a> {
+    site: &'a Site,
+    span: Range<Millis>,
+    /// Every pane of the span, empty or not.
+    panes: Vec<Requests>,
+    history: std::sync::Arc<History>,
+}
+
+impl Site {
+    /// `panes` are one key's, in time order, built for `paper`. It has one window.
+    pub fn new(paper: Detection, panes: Vec<Pane>) -> Result<Self, Unfit> {
+        let requests = |pane: Pane| match pane.body {
+            Body::Web(requests) => Some((pane.start, *requests)),
+            Body::Market(_) => None,
+        };
+        let panes: Vec<_> = panes.into_iter().filter_map(requests).collect();
+        let size = paper.windows[0].size;
+        let (first, end) = panes.first().zip(panes.last()).map_or((0, 0), |(a, b)| (a.0, b.0 + paper.pane));
+        if end - first < LEAST_WINDOWS * size {
+            return Err(Unfit::ShortLog { have: Span(end - first), need: Span(LEAST_WINDOWS * size) });
+        }
+        // The time before the first window is history for `auto`.
+        let warm_up = History::reach(size).min(time::floor((end - first) / 2, size));
+        let clients = |window: &[(Millis, Requests)]| {
+            let clients: Members = window.iter().flat_map(|pane| pane.1.clients.iter().map(hash::text)).collect();
+            (time::floor(window[0].0, size), clients.len())
+        };
+        let windows = panes.chunk_by(|a, b| time::floor(a.0, size) == time::floor(b.0, size)).map(clients);
+        let mut starts: Vec<_> =
+            windows.filter(|&(start, _)| start >= first + warm_up && start + size <= end).collect();
+        let most = starts.iter().map(|start| start.1).max().unwrap_or(0);
+        starts.retain(|start| start.1 >= LEAST_CLIENTS);
+        if starts.is_empty() {
+            return Err(Unfit::ThinLog { warm_up: Span(warm_up), have: most, need: LEAST_CLIENTS });
+        }
+        let (pages, agents) = pages_and_agents(&panes);
+        let auto = Detection { method: Method::Auto, ..paper.clone() };
+        Ok(Self { paper, auto, panes, starts, pages, agents })
+    }
+
+    fn size(&self) -> Millis {
+        self.paper.windows[0].size
+    }
+
+    fn visits(&self, start: Millis, history: History) -> Visits<'_> {
+        let span = start..start + self.size();
+        let pane = |start| match self.panes.binary_search_by_key(&start, |pane| pane.0) {
+            Ok(place) => self.panes[place].1.clone(),
+            Err(_) => Requests::default(),
+        };
+        let panes = span.clone().step_by(self.paper.pane as usize).map(pane).collect();
+        Visits { site: self, span, panes, history: history.into() }
+    }
+
+    fn no_history(&self, began: Millis) -> History {
+        History::new(self.size(), began)
+    }
+}
+
+/// Neither depends on the order in which the events were read.
+fn pages_and_agents(panes: &[(Millis, Requests)]) -> (Vec<String>, Vec<String>) {
+    let (mut counts, mut agents) = (HashMap::<String, usize>::default(), Vec::new());
+    for (start, requests) in panes {
+        let pages = requests.with_assets_as_one();
+        let mut sampled = None;
+        for cell in pages.cells.iter().filter(|cell| !pages.targets.get(cell.target).is_empty()) {
+            *counts.entry(pages.targets.get(cell.target).to_owned()).or_default() += 1;
+            let draw = hash::combine(*start as u64, hash::text(pages.clients.get(cell.client)));
+            sampled = sampled.max(Some((draw, pages.agents.get(cell.agent))));
+        }
+        agents.extend(sampled.map(|(_, agent)| agent.to_owned()));
+    }
+    let mut pages: Vec<_> = counts.into_iter().collect();
+    pages.sort_unstable_by(|a, b| b.1.cmp(&a.1).then_with(|| a.0.cmp(&b.0)));
+    // A site of a few pages still answers a bot that asks for others.
+    let invented = (pages.len()..30).map(|number| format!("GET /page-{number}"));
+    (pages.into_iter().map(|page| page.0).take(PAGES_KNOWN).chain(invented).collect(), agents)
+}
+
+impl<'a> Stage for &'a Site {
+    type Scene = Visits<'a>;
+
+    fn windows(&self) -> usize {
+        self.starts.len()
+    }
+
+    fn scenes(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Visits<'a>> + Send {
+        let (site, size, began) = (*self, self.size(), self.panes[0].0);
+        let (mut history, mut learned) = (site.no_history(began), time::floor(began, size));
+        scene::draw(&site.starts, count, rng).into_iter().map(move |(start, _)| {
+            for earlier in (learned.max(start - History::reach(size))..start).step_by(size as usize) {
+                let visits = site.visits(earlier, site.no_history(began));
+                let slices = visits.slices(&site.auto);
+                history
+                    .record(Window::new(&site.auto, &slices, visits.span).snapshot(&scene::no_incidents(Profile::Web)));
+            }
+            learned = start;
+            site.visits(start, history.clone())
+        })
+    }
+
+    fn most_columns(&self) -> usize {
+        self.starts.iter().map(|start| start.1).sum()
+    }
+
+    /// Lays windows over each other, each with clients of its own.
+    fn crowd(&self, columns: usize, _: usize, rng: &mut Rng) -> Visits<'a> {
+        let mut starts = self.starts.clone();
+        starts.shuffle(rng);
+        let mut crowd = self.visits(starts[0].0, self.no_history(starts[0].0));
+        crowd.panes.fill(Requests::default());
+        let mut room = columns;
+        for (layer, &(start, clients)) in starts.iter().enumerate() {
+            let mut visits = self.visits(start, self.no_history(start));
+            if clients > room {
+                let names = visits.panes.iter().flat_map(|pane| pane.clients.iter().map(hash::text));
+                let mut names = Vec::from_iter(names.collect::<Members>());
+                names.sort_unstable();
+                visits.remove(&names[room..].iter().copied().collect());
+            }
+            for (all, pane) in crowd.panes.iter_mut().zip(&visits.panes) {
+                for cell in &pane.cells {
+                    let client = format!("{layer} {}", pane.clients.get(cell.client));
+                    all.add_times(&client, pane.targets.get(cell.target), pane.agents.get(cell.agent), cell.count);
+                }
+            }
+            room -= clients.min(room);
+            if room == 0 {
+                break;
+            }
+        }
+        crowd
+    }
+}
+
+impl Visits<'_> {
+    fn slices(&self, detection: &Detection) -> Vec<Slice> {
+        let slice = |(start, pane): (Millis, &Requests)| {
+            Slice::new(start, if detection.method == Method::Auto { pane.with_assets_as_one() } else { pane.clone() })
+        };
+        let panes = self.span.clone().step_by(self.site.paper.pane as usize).zip(&self.panes);
+        panes.filter(|(_, pane)| !pane.cells.is_empty()).map(slice).collect()
+    }
+}
+
+impl Scene for Visits<'_> {
+    fn census(&self) -> Census {
+        let paper = &self.site.paper;
+        Census::new(Profile::Web, Window::new(paper, &self.slices(paper), self.span.clone()).matrix())
+    }
+
+    fn remove(&mut self, members: &Members) {
+        for pane in &mut self.panes {
+            let mut all = std::mem::take(pane);
+            all.cells.retain(|cell| !members.contains(&hash::text(all.clients.get(cell.client))));
+            pane.append(&all, 0..all.cells.len(), Limits::NONE);
+        }
+    }
+
+    /// New addresses go through one script of the site's pages, as often as their magnitude takes.
+    fn plant(&mut self, plan: Plan, rng: &mut Rng) -> Members {
+        let Site { pages, agents, .. } = self.site;
+        let longest = (plan.magnitude.powf(NORM_ORDER) as usize).clamp(5, 30);
+        let length = rng.random_range(5..=longest);
+        let script: Vec<&String> = pages.sample(rng, length).collect();
+        let rounds = plan.magnitude / (length as f32).powf(NORM_ORDER.recip());
+        let mut bot = |number| {
+            let (client, agent) = (format!("planted {number}"), agents.choose(rng).map_or("", String::as_str));
+            for &page in &script {
+                let count = (rounds * rng.random_range(0.7..1.3)).round().max(1.0) as u32;
+                let stray = pages.choose(rng).filter(|_| rng.random_bool(STRAY)).map(|page| (page, 1));
+                for (page, count) in Some((page, count)).filter(|_| !rng.random_bool(SKIP)).into_iter().chain(stray) {
+                    let pane = rng.random_range(0..self.panes.len());
+                    self.panes[pane].add_times(&client, page, agent, count);
+                }
+            }
+            hash::text(&client)
+        };
+        (0..plan.members).map(&mut bot).collect()
+    }
+
+    fn run(&self, contestant: &Contestant, seed: u64) -> Outcome {
+        let slices = self.slices(&contestant.detection);
+        let window = Window::new(&contestant.detection, &slices, self.span.clone());
+        if contestant.is_fraudar {
+            let name = |column: u32| window.traffic.name(window.visitors()[column as usize]);
+            return Outcome::of_fraudar(contestant, window.matrix(), &fraudar::bipartite(window.matrix()), name);
+        }
+        let examination = window.examine(&self.history, &scene::no_incidents(Profile::Web), seed);
+        Outcome::of_service(examination, |visitor| window.traffic.name(visitor))
+    }
+}
