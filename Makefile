@@ -1,4 +1,4 @@
-.PHONY: build demo test chaos bench-kafka lint
+.PHONY: build demo test chaos bench bench-scan bench-kafka lint
 
 # The system's OpenSSL spares a build of several minutes.
 ifeq ($(shell pkg-config --exists openssl 2>/dev/null && echo yes),yes)
@@ -40,7 +40,14 @@ chaos:
 	    cargo test --locked --test kafka chaos -- --nocapture || exit; \
 	done
 
+# A missed target in the first half must not hide the second.
+bench:
+	$(MAKE) --keep-going --jobs=1 bench-scan bench-kafka
+
 # BENCH chooses among the benchmarks by name.
+bench-scan: build
+	benches/scan/run.sh $${CARGO_TARGET_DIR:-target}/release/cad $(BENCH)
+
 bench-kafka:
 	cargo bench --locked --bench kafka -- $(BENCH)
 
