@@ -77,6 +77,6 @@ lint: node_modules
 	scripts/check-units.sh
 	node_modules/.bin/eslint .
 	node_modules/.bin/tsc
-	ruff check --no-cache examples
-	ruff format --no-cache --check examples
-	mypy --strict --cache-dir /dev/null examples
+	ruff check --no-cache examples benches/scan
+	ruff format --no-cache --check examples benches/scan
+	mypy --strict --cache-dir /dev/null --ignore-missing-imports examples benches/scan

@@ -17,11 +17,6 @@ use crate::text::printable;
 use crate::window::{Pane, PaneBuilder};
 
 #[derive(Args)]
-#[command(after_help = "Examples:
-  cad eval --profile web access.log.gz
-  cad eval --profile market --sweep r --figures out prices.csv
-
-All methods are compared unless --method names one.")]
 pub struct EvalArgs {
     /// Logs or prices, as `cad scan` takes them
     #[arg(required = true, value_name = "FILE")]

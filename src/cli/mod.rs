@@ -43,7 +43,7 @@ enum Command {
     Alerts(alerts::AlertsArgs),
     /// Find groups in files, as the service would
     Scan(scan::ScanArgs),
-    /// Plant groups in your own data, and compare the methods that find them
+    /// Plant groups in your own data, and compare all methods, or the one in --method
     Eval(eval::EvalArgs),
     /// Send files to a topic, in order of event time
     Replay(replay::ReplayArgs),

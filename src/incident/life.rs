@@ -17,6 +17,11 @@ const MOST_SIGNATURES: usize = 8;
 /// Signatures that agree this well describe the same behaviour, and can share a baseline.
 const SAME_SIGNATURE: f32 = 0.9;
 
+/// Groups whose signatures agree this well are one incident. Two tight groups of symbols need more, or the members
+/// of one would not reach the threshold with those of the other.
+const SAME_GROUP: f32 = 0.7;
+const SAME_TIGHT_GROUP: f32 = 0.85;
+
 /// Unrelated series of 30 returns agree this well about one time in a hundred.
 const RELATED: f32 = 0.45;
 
@@ -117,8 +122,12 @@ impl Incident {
         self.members.contains_key(&member)
     }
 
-    pub(super) fn agreement(&self, signature: &Signature) -> f32 {
-        self.behaviours.iter().map(|behaviour| behaviour.signature.agreement(signature)).fold(0.0, f32::max)
+    /// Whether the finding is the same group, whoever its members are.
+    pub(super) fn acts_like(&self, finding: &Finding) -> bool {
+        let is_tight_market = matches!(finding.signature, Signature::Returns(_)) && !self.is_loose;
+        let least = if is_tight_market { SAME_TIGHT_GROUP } else { SAME_GROUP };
+        let agrees = |behaviour: &Behaviour| behaviour.signature.agreement(&finding.signature) >= least;
+        !finding.is_loose && (self.behaviours.iter().any(agrees) || self.interlocks(finding))
     }
 
     pub(super) fn is_related(&self, finding: &Finding) -> bool {
@@ -131,7 +140,7 @@ impl Incident {
     }
 
     /// Whether the finding is another piece of what this group is doing at the same time.
-    pub(super) fn interlocks(&self, finding: &Finding) -> bool {
+    fn interlocks(&self, finding: &Finding) -> bool {
         finding.active.start < self.active.end
             && self.behaviours.iter().any(|behaviour| behaviour.signature.interlocks(&finding.signature))
     }

@@ -14,9 +14,6 @@ use crate::hash;
 const MOST_INCIDENTS: usize = 100;
 const MOST_MEMBERS: usize = 500_000;
 
-/// Groups whose signatures agree this well are one incident, whoever their members are.
-const SAME_INCIDENT: f32 = 0.7;
-
 /// Whether a client or symbol must never be named.
 pub type Allowed = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
@@ -85,11 +82,9 @@ impl Tracker {
             // Half of any set of symbols can be in a market-wide incident by chance.
             let is_inside =
                 if incident.dwarfs(&finding) { 8 * shared >= 7 * hashes.len() } else { 2 * shared >= hashes.len() };
-            let acts_alike =
-                || incident.agreement(&finding.signature) >= SAME_INCIDENT || incident.interlocks(&finding);
             let is_kin = is_inside
                 || 4 * shared >= 3 * incident.size()
-                || (!finding.is_loose && acts_alike())
+                || incident.acts_like(&finding)
                 || incident.is_tip_of(&finding);
             is_kin.then_some((shared, place))
         };

@@ -252,7 +252,11 @@ impl<'a> Case<'a> {
 
     fn conclude(self, level: usize, group: &Group<SparseDirection>) -> Option<Verdict> {
         let Self { court, clients, script, .. } = &self;
+        let continues = self.continues(level);
+        // Newcomers must be like those already named: else a flood's light readers would ride in on its incident.
+        let named = self.heart(level).filter(|suspect| continues && suspect.is_named).map(|suspect| suspect.volume);
         let typical_volume = median(self.heart(level).map(|suspect| suspect.volume).collect())?;
+        let typical_volume = median(named.collect()).map_or(typical_volume, |named| named.max(typical_volume));
         let heart: Vec<&Suspect> = self.heart(level).collect();
         let group_spell = Spell::of_most(spread(&heart, MEMBERS_ASKED).map(|suspect| self.spell(suspect)).collect())?;
         let is_provisional = self.usual.is_empty() && !group_spell.began_after(court);
@@ -262,7 +266,6 @@ impl<'a> Case<'a> {
             let gathering = crowd::Gathering { court, clients, script, members, excused: &self.excused };
             gathering.is_organised(typical_volume, &comparison, is_provisional)
         };
-        let continues = self.continues(level);
         // With no history to stop it sooner, a crowd is turned away before the cost of looking at each one's times.
         let typical = self.suspects.iter().filter(|suspect| suspect.is_typical(typical_volume));
         if !continues && self.usual.is_empty() && !is_organised(&Vec::from_iter(typical.map(|it| it.column))) {

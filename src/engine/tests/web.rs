@@ -76,6 +76,17 @@ fn monitors_and_readers_of_a_flooded_page_are_not_named() {
 }
 
 #[test]
+fn readers_do_not_join_a_flood_in_the_long_windows_that_have_no_history_yet() {
+    let mut site = Site::new(12, 600);
+    let bots = site.bots(14, 7 * HOUR..7 * HOUR + 20 * MINUTE, &vec!["/".to_owned(); 60]);
+    for reader in 0..100 {
+        let arrival = 8 * HOUR + reader * 2 * MINUTE;
+        site.reader(arrival..arrival + HOUR / 2, vec!["/".to_owned(); 1 + reader as usize % 5]);
+    }
+    assert_eq!(Story::all(site.scan())[0].named(), bots);
+}
+
+#[test]
 fn a_flash_crowd_and_a_lone_crawler_are_no_group() {
     let mut site = Site::new(32, 100);
     for _ in 0..600 {
