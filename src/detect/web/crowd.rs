@@ -130,7 +130,8 @@ impl Gathering<'_> {
             return false;
         }
         let outsiders = |row| self.count_outsiders(row) + clients.passers_by[row as usize] as usize;
-        let Some(own_row) = script.rows().min_by_key(|&row| outsiders(row)) else { return false };
+        let common_rows = script.rows().filter(|&row| 4 * self.count_members(row) >= members.len());
+        let Some(own_row) = common_rows.min_by_key(|&row| outsiders(row)) else { return false };
         let margin = if comparison.usual.is_some() { 1 } else { 3 };
         if self.has_fringe(own_row, members.len() / margin) || (is_provisional && is_too_old_to_doubt(court)) {
             return false;
@@ -150,18 +151,21 @@ impl Gathering<'_> {
         !(is_light && has_companion && court.traffic.row_example(own_row).is_read())
     }
 
+    fn count_members(&self, row: u32) -> usize {
+        let column = |member: u32| self.clients.matrix.column(member);
+        self.members.iter().filter(|&&member| column(member).binary_search_by_key(&row, |it| it.0).is_ok()).count()
+    }
+
     fn count_outsiders(&self, row: u32) -> usize {
-        let matrix = &self.clients.matrix;
-        let has_row = |&&member: &&u32| matrix.column(member).binary_search_by_key(&row, |entry| entry.0).is_ok();
-        matrix.columns_of(row).len() - self.members.iter().filter(has_row).count()
+        self.clients.matrix.columns_of(row).len() - self.count_members(row)
     }
 
     fn outsiders(&self, row: u32) -> impl Iterator<Item = u32> {
         self.clients.matrix.columns_of(row).filter(|column| self.members.binary_search(column).is_err())
     }
 
-    /// Whether over `most` clients went about half the members' way, through `row`. A crowd thins out by degrees, so more stop
-    /// halfway than go on; a program's copies all finish.
+    /// Whether over `most` clients went about half the members' way, through `row`. A crowd thins out by degrees,
+    /// so more stop halfway than go on; a program's copies all finish.
     fn has_fringe(&self, row: u32, most: usize) -> bool {
         let coverage = |column: u32| self.script.coverage(self.clients.matrix.column(column));
         let way = median(spread(self.members, MEMBERS_ASKED).map(|&member| coverage(member)).collect()).unwrap_or(1.0);

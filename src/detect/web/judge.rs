@@ -271,12 +271,16 @@ impl<'a> Case<'a> {
         if !continues && self.usual.is_empty() && !is_organised(&Vec::from_iter(typical.map(|it| it.column))) {
             return None;
         }
-        let members = self.members(level, typical_volume, group_spell);
-        if members.len() < court.strictness.least_clients {
-            return None;
+        let mut members = self.members(level, typical_volume, group_spell);
+        if !is_organised(&Vec::from_iter(members.iter().map(|suspect| suspect.column))) {
+            // An incident can go on inside a crowd, but takes no one from it: one innocent would bring in the next.
+            let size = members.len();
+            members.retain(|suspect| continues && suspect.is_named);
+            if 2 * members.len() < size {
+                return None;
+            }
         }
-        let columns: Vec<u32> = members.iter().map(|suspect| suspect.column).collect();
-        if !continues && !is_organised(&columns) {
+        if members.len() < court.strictness.least_clients {
             return None;
         }
         let named = |suspect: &&Suspect| Named {
