@@ -121,8 +121,8 @@ fn shared<'a, K: Ord + Copy>(first: &'a [(K, f32)], second: &'a [(K, f32)]) -> i
 }
 
 impl Signature {
-    /// Whether each group's own rows are the other's sidelines. Until its members have been through a long script,
-    /// a large group looks like several, each with the part that it happened to request first.
+    /// Whether two scripts share about half their rows, or each one's rows are the other's sidelines. Until its
+    /// members have been through a long script, a group looks like several, each with the part that it took first.
     pub fn interlocks(&self, other: &Self) -> bool {
         let reaches = |first: &[(u64, f32)], second: &[(u64, f32)]| {
             let (mut apart, mut sidelined) = (1.0, 0.0);
@@ -135,7 +135,9 @@ impl Signature {
             }
             sidelined > 0.0 && 3.0 * sidelined >= apart
         };
-        matches!((self, other), (Self::Requests(a), Self::Requests(b)) if reaches(a, b) && reaches(b, a))
+        let is_long = |rows: &[(u64, f32)]| rows.iter().filter(|row| row.1 > 0.15).count() >= 4;
+        let (Self::Requests(a), Self::Requests(b)) = (self, other) else { return false };
+        (is_long(a) && is_long(b) && self.agreement(other) >= 0.45) || (reaches(a, b) && reaches(b, a))
     }
 
     /// The size of their correlation. Returns must have most of their bars in common: a few agree by chance.

@@ -17,10 +17,10 @@ const MOST_SIGNATURES: usize = 8;
 /// Signatures that agree this well describe the same behaviour, and can share a baseline.
 const SAME_SIGNATURE: f32 = 0.9;
 
-/// Groups whose signatures agree this well are one incident. Two tight groups of symbols need more, or the members
-/// of one would not reach the threshold with those of the other.
+/// Groups whose signatures agree this well are one incident. It takes more for groups that acted at different times,
+/// and for two tight groups of symbols, whose members would else not reach the threshold with each other.
 const SAME_GROUP: f32 = 0.7;
-const SAME_TIGHT_GROUP: f32 = 0.85;
+const SAME_DISTINCT_GROUP: f32 = 0.85;
 
 /// Unrelated series of 30 returns agree this well about one time in a hundred.
 const RELATED: f32 = 0.45;
@@ -124,10 +124,14 @@ impl Incident {
 
     /// Whether the finding is the same group, whoever its members are.
     pub(super) fn acts_like(&self, finding: &Finding) -> bool {
-        let is_tight_market = matches!(finding.signature, Signature::Returns(_)) && !self.is_loose;
-        let least = if is_tight_market { SAME_TIGHT_GROUP } else { SAME_GROUP };
-        let agrees = |behaviour: &Behaviour| behaviour.signature.agreement(&finding.signature) >= least;
-        !finding.is_loose && (self.behaviours.iter().any(agrees) || self.interlocks(finding))
+        let is_concurrent = finding.active.start <= self.active.end && self.active.start <= finding.active.end;
+        let is_distinct = !is_concurrent || (matches!(finding.signature, Signature::Returns(_)) && !self.is_loose);
+        let least = if is_distinct { SAME_DISTINCT_GROUP } else { SAME_GROUP };
+        let agrees = |Behaviour { signature, .. }: &Behaviour| {
+            signature.agreement(&finding.signature) >= least
+                || (is_concurrent && signature.interlocks(&finding.signature))
+        };
+        !finding.is_loose && self.behaviours.iter().any(agrees)
     }
 
     pub(super) fn is_related(&self, finding: &Finding) -> bool {
@@ -137,12 +141,6 @@ impl Incident {
     /// Whether this was the first sign of the far larger group that has now been found.
     pub(super) fn is_tip_of(&self, finding: &Finding) -> bool {
         self.is_loose && !finding.is_loose && finding.members.len() >= 4 * self.size() && self.is_related(finding)
-    }
-
-    /// Whether the finding is another piece of what this group is doing at the same time.
-    fn interlocks(&self, finding: &Finding) -> bool {
-        finding.active.start < self.active.end
-            && self.behaviours.iter().any(|behaviour| behaviour.signature.interlocks(&finding.signature))
     }
 
     pub(super) fn baseline(&self, signature: &Signature, size: i64) -> Option<&Baseline> {

@@ -166,7 +166,7 @@ impl Swarm<'_> {
             None => (EVERYONE, self.clients.len() - size),
         };
         // One user agent on several templates is one swarm.
-        let mut rows = vec![(self.label, 0.5), (agent.unwrap_or(!self.example.template), 0.75f32.sqrt())];
+        let mut rows = vec![(self.label, 0.13f32.sqrt()), (agent.unwrap_or(!self.example.template), 0.87f32.sqrt())];
         rows.sort_by_key(|row| row.0);
         let signature = Signature::Requests(rows);
         let usual = match known.baseline(&signature, traffic.span.end - traffic.span.start) {
