@@ -143,7 +143,11 @@ impl Gathering<'_> {
         let is_light = script.rows().len() <= 3 && typical_volume <= 4.0;
         if asset_share(court.traffic, &visitors) >= 0.5 {
             let is_commonplace = comparison.usual.is_some_and(|usual| usual >= 0.5);
-            return !(is_light || is_commonplace || (comparison.usual.is_none() && typical_volume < 20.0));
+            let is_reloading = script.rows().len() == 1 && typical_volume < AMPLE_REQUESTS;
+            return !(is_light
+                || is_reloading
+                || is_commonplace
+                || (comparison.usual.is_none() && typical_volume < 20.0));
         }
         // Where assets are served elsewhere, readers show by the call that every page makes.
         let others = clients.matrix.len() - members.len();

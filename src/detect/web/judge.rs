@@ -240,7 +240,8 @@ impl<'a> Case<'a> {
             let is_typical = suspect.is_typical(typical_volume);
             let is_a_tier = suspect.is_close && crowd::is_ample(self.court, alike, suspect.volume);
             let is_plausible = (0.25..=4.0).contains(&share) || is_a_tier;
-            suspect.is_named
+            // It may have been named for something else, so it too must be like the others.
+            (suspect.is_named && is_typical)
                 || match self.forecast(suspect.own_count()) {
                     Some(usual) if is_typical => usual.mean <= typical_doubt * alike as f64,
                     Some(usual) => is_plausible && usual.mean + usual.doubt / 4.0 <= DOUBT_FOR_OUTLIERS * alike as f64,
