@@ -96,6 +96,7 @@ fn no_fault_loses_repeats_or_changes_an_alert() {
         if lost_node.is_some() && nodes > 1 {
             cluster.script(&["start"]);
         }
+        targets.iter().for_each(Target::await_previous_round);
     }
     thread::scope(|scope| targets.into_iter().for_each(|target| drop(scope.spawn(|| target.finish()))));
 }
@@ -153,6 +154,16 @@ impl Target {
             self.instances.iter().for_each(|instance| assert_eq!(instance.exit_status(), None));
             scores(&self.deployment) > before
         });
+    }
+
+    /// However slow the machine, the service stays within a round of its input, so its work happens amid the faults.
+    fn await_previous_round(&self) {
+        let due = self.lines[self.sent.saturating_sub(self.share)].at;
+        let is_past_due = |score: &String| {
+            let score: serde_json::Value = serde_json::from_str(score).unwrap();
+            score["window"]["end"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_millisecond() >= due
+        };
+        eventually("the service kept up", || self.deployment.published("scores").iter().any(is_past_due));
     }
 
     fn suffer(&mut self, fault: Fault) {
