@@ -238,7 +238,10 @@ impl<'a> Case<'a> {
         members.retain(|suspect| {
             let (alike, share) = (newcomers[suspect.own_count()], suspect.volume / typical_volume);
             let is_typical = suspect.is_typical(typical_volume);
-            let is_a_tier = suspect.is_close && crowd::is_ample(self.court, alike, suspect.volume);
+            // A botnet can have a lighter tier, but browsers beside it are the page's readers.
+            let is_a_tier = suspect.is_close
+                && crowd::is_ample(self.court, alike, suspect.volume)
+                && !self.court.traffic.loads_assets(self.clients.visitors[suspect.column as usize]);
             let is_plausible = (0.25..=4.0).contains(&share) || is_a_tier;
             // It may have been named for something else, so it too must be like the others.
             (suspect.is_named && is_typical)
