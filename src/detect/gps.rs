@@ -1,11 +1,16 @@
 //! gPS: correlations within each set follow a beta distribution of their own, and all others a background one.
 
+use rayon::prelude::*;
+
 use super::beta::{Beta, Histogram, bin};
 use crate::config::Sign;
 use crate::correlation::{BLOCK, Correlations, spread};
 use crate::hash;
 
 const HIGHEST_BACKGROUND_MEAN: f64 = 0.5;
+
+/// Few enough that their correlations stay in cache.
+const CANDIDATES_IN_A_TASK: usize = 256;
 
 #[derive(Clone, Copy)]
 pub struct Model {
@@ -71,13 +76,14 @@ impl Model {
             for (label, set) in sets.iter().enumerate() {
                 let comparison = self.compare(matrix, candidates, set);
                 let ratios = comparison.beta(set, self.least_mean).log_ratios(background, self.clip);
-                for (place, choice) in choices.iter_mut().enumerate() {
-                    let (ratio, correlation) = comparison.means(place, &ratios);
-                    let gain = ratio * set.len() as f32;
-                    if gain > choice.0 && correlation >= self.floor {
-                        *choice = (gain, Some(label));
+                choices.par_iter_mut().enumerate().with_min_len(CANDIDATES_IN_A_TASK).for_each(|(place, choice)| {
+                    if comparison.mean_correlation(place) >= self.floor {
+                        let gain = comparison.mean_ratio(place, &ratios) * set.len() as f32;
+                        if gain > choice.0 {
+                            *choice = (gain, Some(label));
+                        }
                     }
-                }
+                });
             }
             let mut next = vec![Vec::new(); sets.len()];
             for (&column, (_, label)) in candidates.iter().zip(choices) {
@@ -105,13 +111,15 @@ impl Model {
         anchors.sort_unstable();
         let anchors: Vec<u32> = anchors.into_iter().map(|(_, column)| column).collect();
         let mut bins = vec![0; candidates.len() * anchors.len()];
-        for (index, some) in anchors.chunks(BLOCK).enumerate() {
-            for (bins, row) in bins.chunks_exact_mut(anchors.len()).zip(matrix.block(candidates, some)) {
-                for (place, correlation) in bins[index * BLOCK..].iter_mut().zip(row) {
-                    *place = bin(self.sign.fold(correlation));
+        let tasks =
+            bins.par_chunks_mut(CANDIDATES_IN_A_TASK * anchors.len()).zip(candidates.par_chunks(CANDIDATES_IN_A_TASK));
+        tasks.for_each(|(bins, candidates)| {
+            for (index, some) in anchors.chunks(BLOCK).enumerate() {
+                for (bins, row) in bins.chunks_exact_mut(anchors.len()).zip(&matrix.block(candidates, some)) {
+                    bins[index * BLOCK..][..some.len()].copy_from_slice(&row_of_bins(row, self.sign)[..some.len()]);
                 }
             }
-        }
+        });
         let mut own_places = vec![None; candidates.len()];
         for (own_place, anchor) in anchors.iter().enumerate() {
             if let Ok(place) = candidates.binary_search(anchor) {
@@ -119,6 +127,16 @@ impl Model {
             }
         }
         Comparison { candidates, anchors: anchors.len(), own_places, bins }
+    }
+}
+
+/// A loop of fixed length for each sign compiles to vector instructions.
+#[inline]
+fn row_of_bins(row: &[f32; BLOCK], sign: Sign) -> [u8; BLOCK] {
+    match sign {
+        Sign::Abs => std::array::from_fn(|place| bin(row[place].abs())),
+        Sign::Positive => std::array::from_fn(|place| bin(Sign::Positive.fold(row[place]))),
+        Sign::Negative => std::array::from_fn(|place| bin(Sign::Negative.fold(row[place]))),
     }
 }
 
@@ -152,16 +170,19 @@ impl Comparison<'_> {
         Beta::fit(&histogram, least_mean, 1.0)
     }
 
-    /// A candidate's mean log-likelihood ratio and mean correlation.
+    /// A candidate's mean log-likelihood ratio.
     #[inline]
-    fn means(&self, place: usize, ratios: &[f32; super::beta::BINS]) -> (f32, f32) {
-        let (mut ratio, mut bins, mut count) = (0.0, 0, 0.0);
-        for pairs in self.pairs(place) {
-            ratio += pairs.iter().map(|&bin| ratios[bin as usize]).sum::<f32>();
-            bins += pairs.iter().copied().map(u32::from).sum::<u32>();
-            count += pairs.len() as f32;
-        }
-        (ratio / count, bins as f32 / count / f32::from(bin(1.0)))
+    fn mean_ratio(&self, place: usize, ratios: &[f32; super::beta::BINS]) -> f32 {
+        let [before, after] = self.pairs(place);
+        let sum = |bins: &[u8]| bins.iter().map(|&bin| ratios[bin as usize]).sum::<f32>();
+        (sum(before) + sum(after)) / (before.len() + after.len()) as f32
+    }
+
+    #[inline]
+    fn mean_correlation(&self, place: usize) -> f32 {
+        let [before, after] = self.pairs(place);
+        let sum = |bins: &[u8]| bins.iter().copied().map(u32::from).sum::<u32>();
+        (sum(before) + sum(after)) as f32 / (before.len() + after.len()) as f32 / f32::from(bin(1.0))
     }
 }
 
