@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-import inputs
 import numpy as np
+
+import inputs
 import peers
 from inputs import DAY, HOUR, Request
 
