@@ -61,7 +61,7 @@ lint: node_modules
 	$(call need,systemd-analyze,sudo apt-get install systemd)
 	$(call need,kubernetes-validate,pip install kubernetes-validate)
 	$(call need,ruff,pip install ruff)
-	$(call need,mypy,pip install mypy confluent-kafka)
+	$(call need,mypy,pip install mypy confluent-kafka numpy)
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	shellcheck .ci/run $$(git ls-files '*.sh')
