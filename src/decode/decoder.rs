@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::assemble::{Assembler, Dropped, unquoted};
 use super::escape::{lenient_text, repair_json};
 use super::field::{Field, Fields};
+use super::flat::FlatReader;
 use super::price::DecimalMark;
 use super::shape::{self, Meaning, Shape, Shapes};
 use super::table::{self, Table};
@@ -19,6 +20,7 @@ use crate::time::Millis;
 pub struct Decoder {
     rules: Rules,
     assembler: Assembler,
+    flat: FlatReader,
     shape_names: Option<Vec<String>>,
 }
 
@@ -33,6 +35,12 @@ struct Rules {
 }
 
 impl Rules {
+    /// In the order in which they are tried.
+    #[inline]
+    fn objects(&self) -> impl Iterator<Item = &Shape> {
+        self.own.objects.iter().chain(&self.built_in.objects)
+    }
+
     #[inline]
     fn check_length(&self, record: &[u8]) -> Result<(), DecodeError> {
         if record.len() > self.max_record_bytes {
@@ -53,7 +61,7 @@ impl Decoder {
             max_record_bytes: input.max_record_bytes,
             max_nesting: input.max_nesting,
         };
-        Self { rules, assembler: Assembler::new(input), shape_names: None }
+        Self { rules, assembler: Assembler::new(input), flat: FlatReader::default(), shape_names: None }
     }
 
     /// Emits the record's events: none for a header or a control message, several for a batch.
@@ -109,7 +117,8 @@ impl Decoder {
 
     #[inline]
     fn pass<'a, E>(&'a mut self, emit: &'a mut E) -> Pass<'a, E> {
-        Pass { rules: &self.rules, assembler: &mut self.assembler, emit, names: self.shape_names.as_mut() }
+        let Self { rules, assembler, flat, shape_names } = self;
+        Pass { rules, assembler, flat, emit, names: shape_names.as_mut() }
     }
 }
 
@@ -125,6 +134,7 @@ struct Outer<'a> {
 struct Pass<'a, E> {
     rules: &'a Rules,
     assembler: &'a mut Assembler,
+    flat: &'a mut FlatReader,
     emit: &'a mut E,
     names: Option<&'a mut Vec<String>>,
 }
@@ -189,6 +199,9 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
 
     #[inline]
     fn line(&mut self, line: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
+        if self.rules.own.lines.is_empty() {
+            return self.built_in_line(line, outer);
+        }
         let mut fields = Fields::default();
         let is_its_kind = |shape: &&Shape| shape.is_bracketed() || !is_json(line);
         let Some(shape) = self.rules.own.lines.iter().filter(is_its_kind).find(|it| it.read_line(line, &mut fields))
@@ -233,6 +246,13 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
     }
 
     fn json(&mut self, text: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
+        let rules = self.rules;
+        if let Some((place, fields)) = &self.flat.read(text, rules.profile, rules.objects())
+            && let Some(shape) = rules.objects().nth(*place)
+        {
+            self.note(&shape.name);
+            return self.event(shape, fields, outer);
+        }
         match Value::from_json(text, self.rules.max_nesting) {
             Ok(value) => self.value(&value, outer),
             Err(DecodeError::Json(_)) if text.contains("\\x") => {
@@ -256,7 +276,7 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
 
     fn object(&mut self, record: &Value<'_>, outer: Outer<'_>) -> Result<(), DecodeError> {
         let rules = self.rules;
-        for shape in rules.own.objects.iter().chain(&rules.built_in.objects).filter(|shape| shape.admits(record)) {
+        for shape in rules.objects().filter(|shape| shape.admits(record)) {
             if shape.meaning != Meaning::Content {
                 return self.has_content(shape).map(drop);
             }

@@ -13,6 +13,7 @@ mod decoder;
 mod error;
 mod escape;
 mod field;
+mod flat;
 mod input;
 mod log_format;
 mod logical;

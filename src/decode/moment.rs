@@ -86,21 +86,51 @@ pub struct TimeReader {
     order: Option<DateOrder>,
     last_text: String,
     last: Moment,
+    /// The text around the seconds of the last time that had them, and the start of its minute.
+    last_minute: (Vec<u8>, Vec<u8>, Millis),
 }
 
 impl TimeReader {
     /// `zone` is for times of day that name none.
     pub fn new(zone: TimeZone, order: Option<DateOrder>) -> Self {
-        Self { zone, order, last_text: "0".to_owned(), last: Moment::default() }
+        Self { zone, order, last_text: "0".to_owned(), last: Moment::default(), last_minute: Default::default() }
     }
 
     #[inline]
     pub fn read(&mut self, text: &str) -> Result<Moment, DecodeError> {
         if text != self.last_text {
-            self.last = self.parse(text.trim()).ok_or_else(|| self.refusal(text))?;
+            let moment = self.read_usual(text).or_else(|| self.parse(text.trim()));
+            self.last = moment.ok_or_else(|| self.refusal(text))?;
             text.clone_into(&mut self.last_text);
         }
         Ok(self.last)
+    }
+
+    /// A short cut for Unix seconds or milliseconds, RFC 3339 and the common log format.
+    fn read_usual(&mut self, text: &str) -> Option<Moment> {
+        let bytes = text.as_bytes();
+        let (head, rest) = match bytes {
+            [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', ..] => bytes.split_at(17),
+            [_, _, b'/', _, _, _, b'/', _, _, _, _, b':', _, _, b':', _, _, b':', ..] => bytes.split_at(18),
+            _ => {
+                return match Cursor(bytes).number(13).filter(|number| number.1 == bytes.len())? {
+                    (seconds, 10) => Some(Moment { at: seconds as Millis * 1000, nanos: 0 }),
+                    (millis @ 100_000_000_000.., 13) => Some(Moment { at: millis as Millis, nanos: 0 }),
+                    _ => None,
+                };
+            }
+        };
+        let [tens @ b'0'..=b'5', ones @ b'0'..=b'9', rest @ ..] = rest else { return None };
+        let mut tail = Cursor(rest);
+        let nanos = tail.fraction() as u32;
+        let past_minute = Millis::from((tens - b'0') * 10 + (ones - b'0')) * 1000 + Millis::from(nanos / 1_000_000);
+        if (head, tail.0) != (&self.last_minute.0, &self.last_minute.1) {
+            self.last_minute.2 = self.parse(text)?.at - past_minute;
+            head.clone_into(&mut self.last_minute.0);
+            tail.0.clone_into(&mut self.last_minute.1);
+        }
+        let at = self.last_minute.2 + past_minute;
+        EVENT_TIMES.contains(&at).then_some(Moment { at, nanos: nanos % 1_000_000 })
     }
 
     /// A day and a time from separate fields. The time may also be whole by itself.

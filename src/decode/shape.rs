@@ -151,6 +151,25 @@ impl Shape {
         first_filled(field, self.fields.get(&field)?, item, record)
     }
 
+    /// Whether an object of strings and numbers with these keys has this shape, at least with some values.
+    pub fn may_match_flat(&self, profile: Profile, keys: &[String]) -> bool {
+        let record = Value::Map(keys.iter().map(|key| (key.into(), Value::Null)).collect());
+        let has_own_fields = self.meaning == Meaning::Content && self.each.is_none();
+        self.when.keys().all(|path| keys.contains(path)) && (!has_own_fields || self.fits(profile, &record, &record))
+    }
+
+    /// Where such an object has each field's alternatives. None if it takes more than its keys to read it.
+    pub fn places_in(&self, keys: &[String]) -> Option<Vec<(Field, Vec<usize>)>> {
+        let place = |path: &String| keys.iter().position(|key| key == path.strip_prefix('/').unwrap_or(path));
+        let places = self.fields.iter().map(|(&field, paths)| (field, Vec::from_iter(paths.0.iter().filter_map(place))));
+        let is_plain = self.meaning == Meaning::Content
+            && self.when.is_empty()
+            && self.each.is_none()
+            && !self.has(Field::Record)
+            && self.fields.values().flat_map(|paths| &paths.0).all(|path| !path.is_empty());
+        is_plain.then(|| places.filter(|(_, places)| !places.is_empty()).collect())
+    }
+
     /// The text of every field of `item`, in the order of [`Field`].
     pub fn texts<'v>(&self, item: &'v Value<'v>, record: &'v Value<'v>) -> [Cow<'v, str>; FIELD_COUNT] {
         let mut texts = [const { Cow::Borrowed("") }; FIELD_COUNT];
@@ -161,6 +180,11 @@ impl Shape {
         }
         texts
     }
+}
+
+#[inline]
+pub fn is_blank(field: Field, text: &str) -> bool {
+    matches!(text, "" | "-") || (field == Field::Time && text == "0")
 }
 
 /// The first alternative that holds something, or else the first that exists.
@@ -180,7 +204,7 @@ fn first_filled<'v, 'a>(
         let Some(value) = value else { continue };
         let is_blank = match value {
             Value::Null => true,
-            Value::Text(text) => matches!(&**text, "" | "-") || (field == Field::Time && text == "0"),
+            Value::Text(text) => is_blank(field, text),
             // OpenTelemetry writes 0 for an unknown time.
             Value::Integer(0) => field == Field::Time,
             _ => false,

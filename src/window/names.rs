@@ -1,6 +1,7 @@
 //! A table of distinct strings, each known by its position.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
@@ -12,16 +13,22 @@ const MOST_BYTES: usize = 1 << 31;
 pub struct Names {
     text: String,
     ends: Vec<u32>,
-    /// Built when first needed. Its hasher is random, as strangers choose the names.
+    /// Each name's hash and position, built when first needed. The hasher is random, as strangers choose the names.
     #[serde(skip)]
-    index: HashTable<u32>,
+    index: HashTable<(u32, u32)>,
     #[serde(skip)]
     hasher: foldhash::fast::RandomState,
 }
 
-fn name_at<'a>(text: &'a str, ends: &[u32], id: u32) -> &'a str {
-    let start = id.checked_sub(1).map_or(0, |before| ends[before as usize]);
-    &text[start as usize..ends[id as usize] as usize]
+#[inline]
+fn place_of(ends: &[u32], id: u32) -> Range<usize> {
+    id.checked_sub(1).map_or(0, |before| ends[before as usize]) as usize..ends[id as usize] as usize
+}
+
+/// The table takes its slot from the low bits of a hash, and a tag from the high ones.
+#[inline]
+fn widened(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Names {
@@ -34,8 +41,9 @@ impl Names {
         self.text.len() + 5 * self.ends.len()
     }
 
+    #[inline]
     pub fn get(&self, id: u32) -> &str {
-        name_at(&self.text, &self.ends, id)
+        &self.text[place_of(&self.ends, id)]
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
@@ -45,23 +53,40 @@ impl Names {
     /// The position of `name`, which is added unless the table already has `limit` names.
     #[inline]
     pub fn intern(&mut self, name: &str, limit: usize) -> Option<u32> {
-        let Self { text, ends, index, hasher } = self;
-        for id in index.len() as u32..ends.len() as u32 {
-            let hash_of = |id: &u32| hasher.hash_one(name_at(text, ends, *id));
-            index.insert_unique(hash_of(&id), id, hash_of);
+        if self.index.len() < self.ends.len() {
+            self.build_index();
         }
-        let hash = hasher.hash_one(name);
-        if let Some(&id) = index.find(hash, |&id| name_at(text, ends, id) == name) {
+        let hash = self.hash_of(name);
+        let is_it = |entry: &(u32, u32)| {
+            entry.0 == hash && &self.text.as_bytes()[place_of(&self.ends, entry.1)] == name.as_bytes()
+        };
+        if let Some(&(_, id)) = self.index.find(widened(hash), is_it) {
             return Some(id);
         }
-        if ends.len() >= limit || text.len() > MOST_BYTES {
+        if self.ends.len() >= limit || self.text.len() > MOST_BYTES {
             return None;
         }
-        let id = ends.len() as u32;
-        text.push_str(name);
-        ends.push(text.len() as u32);
-        index.insert_unique(hash, id, |&id| hasher.hash_one(name_at(text, ends, id)));
+        let id = self.ends.len() as u32;
+        self.text.push_str(name);
+        self.ends.push(self.text.len() as u32);
+        self.index.insert_unique(widened(hash), (hash, id), |entry| widened(entry.0));
         Some(id)
+    }
+
+    #[inline]
+    fn hash_of(&self, name: &str) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(name.as_bytes());
+        hasher.finish() as u32
+    }
+
+    #[cold]
+    fn build_index(&mut self) {
+        self.index.reserve(2 * self.ends.len(), |entry| widened(entry.0));
+        for id in self.index.len() as u32..self.ends.len() as u32 {
+            let hash = self.hash_of(self.get(id));
+            self.index.insert_unique(widened(hash), (hash, id), |entry| widened(entry.0));
+        }
     }
 
     /// Frees what only `intern` needs.

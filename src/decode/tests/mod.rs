@@ -2,6 +2,7 @@
 
 mod avro;
 mod clients;
+mod flat;
 mod records;
 mod scalars;
 mod tables;

@@ -69,6 +69,17 @@ proptest! {
     }
 
     #[test]
+    fn a_time_reads_the_same_after_others_of_its_minute(
+        texts in prop::collection::vec("(2026-03-01[T ]|01/Mar/2026:)1[01]:00:[056][09](\\.[0-9]{0,10})?(Z| \\+0100| pm|x)?", 16),
+    ) {
+        let mut reader = TimeReader::new(TimeZone::fixed(tz::offset(2)), None);
+        for text in texts {
+            // A space in front keeps it from the short cut.
+            prop_assert_eq!(reader.read(&text).ok().map(|it| it.to_string()), time(&format!(" {text}"), None), "{}", text);
+        }
+    }
+
+    #[test]
     fn a_price_reads_the_same_with_any_marks(high in 1..1000u32, low in 0..1000u32, cents in 0..100u32) {
         let expected = format!("{high}{low:03}.{cents:02}").parse::<f64>().ok();
         for (text, mark) in [

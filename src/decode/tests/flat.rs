@@ -1,0 +1,50 @@
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use super::{events_of, read, seeded};
+use crate::config::Profile;
+use crate::decode::flat::FlatReader;
+use crate::decode::{Decoder, Input, shape};
+
+const KEYS: &str = "ts|ts|time|date|ip|ip|url|url|path|host|user_agent|remote_addr|request|symbol|ticker|price|close|\
+                    ev|message|logger|a.b|";
+const VALUES: &str = r#""2026-03-01T10:00:07Z"|1772359207|1772359207.250|1772359207123456789|9972359207123456789|0|0.0|"0"|""|"-"|null|true|"192.0.2.7"|"/a/long/path?é=1"|"GET /a HTTP/1.1"|"a\"b"|"a	b"|19.70|20.0|1.2345678901234567|1e3|-1|01|1.|[1]|"T""#;
+
+fn object(required: &'static str) -> impl Strategy<Value = String> {
+    let choice = |all: &'static str| select(all.split('|').collect::<Vec<_>>());
+    let entry = (choice(KEYS), choice(":|: "), choice(VALUES)).prop_map(|(key, colon, it)| format!("\"{key}\"{colon}{it}, "));
+    prop::collection::vec(entry, 0..4).prop_map(move |entries| format!("{{{}{required}}}", entries.concat()))
+}
+
+#[test]
+fn plain_events_and_flat_logs_take_the_short_cut() {
+    let mut reader = FlatReader::default();
+    for (record, is_taken) in [
+        (r#"{"ts": 1772359207.5, "ip": "192.0.2.7", "url": "/"}"#, true),
+        (r#"{"msec":"1772359207","remote_addr":"192.0.2.7","request":"GET / HTTP/1.1","status":200}"#, true),
+        (r#"{"ts": 1772359207.5, "ip": "192.0.2.7", "url": "\/"}"#, false),
+    ] {
+        let shapes = shape::built_in(Profile::Web).objects.iter();
+        assert_eq!(reader.read(record, Profile::Web, shapes).is_some(), is_taken, "{record}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn the_short_cut_reads_what_the_full_parser_does(
+        requests in prop::collection::vec(object(r#""ts":1772359207,"ip":"192.0.2.1","url":"/""#), 24),
+        ticks in prop::collection::vec(object(r#""timestamp":1772359207,"symbol":"A","price":1.5"#), 24),
+    ) {
+        for (profile, records) in [(Profile::Web, requests), (Profile::Market, ticks)] {
+            let mut decoder = Decoder::new(profile, &Input::default());
+            for record in records {
+                let short = events_of(|mut emit| decoder.decode(record.as_bytes(), &mut emit));
+                // A tab between tokens is valid, and not plain.
+                let full = read(profile, format!("{}\t}}", &record[..record.len() - 1]));
+                prop_assert_eq!(short.ok(), full.ok(), "{}", record);
+            }
+        }
+    }
+}
