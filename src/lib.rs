@@ -21,6 +21,8 @@ mod kafka;
 mod registry;
 #[cfg(test)]
 mod schemas;
+mod sharing;
+mod sorting;
 mod status;
 mod stop;
 mod text;

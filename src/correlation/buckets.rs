@@ -9,8 +9,9 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::{Columns, Correlations, Sparse};
+use super::{BLOCK, Columns, Correlations, Sparse};
 use crate::hash;
+use crate::sorting::sort_by_hash;
 
 const DRAWS: usize = 12;
 
@@ -20,35 +21,66 @@ const ROUNDS: [Range<usize>; 4] = [0..4, 4..7, 7..10, 10..12];
 /// How many buckets go forward by each of the two rankings, which bounds the work in a crowded window.
 const MOST_BY_RANKING: usize = 256;
 
-pub fn of_like_columns(matrix: &Sparse, least: usize) -> Vec<Vec<u32>> {
-    if matrix.len() < least {
+/// Two members of a group can be this far under the threshold with each other.
+const PAIR_REACH: f32 = 0.1;
+
+/// Rows or columns that are worth a task of their own.
+const LEAST_IN_A_TASK: usize = 8192;
+
+/// A bucket need only catch part of a group, as its neighbourhood brings in the rest.
+fn least_in_a_bucket(least_members: usize) -> usize {
+    least_members.div_ceil(2).max(2)
+}
+
+pub fn of_like_columns(matrix: &Sparse, least_members: usize) -> Vec<Vec<u32>> {
+    if matrix.len() < least_members {
         return Vec::new();
     }
     let clocks: Vec<[f32; DRAWS]> =
-        (0..matrix.rows()).into_par_iter().with_min_len(1024).map(exponential_clocks).collect();
+        (0..matrix.rows()).into_par_iter().with_min_len(LEAST_IN_A_TASK).map(exponential_clocks).collect();
     let labels: Vec<[u32; ROUNDS.len()]> = (0..matrix.len() as u32)
         .into_par_iter()
-        .with_min_len(1024)
+        .with_min_len(LEAST_IN_A_TASK)
         .map(|column| labels(matrix.column(column), &clocks))
         .collect();
-    // A bucket need only catch part of a group, as its neighbourhood brings in the rest.
-    let least = least.div_ceil(2).max(2);
-    let mut buckets: Vec<Vec<u32>> = Vec::new();
-    for round in 0..ROUNDS.len() {
-        let mut labelled: Vec<u64> =
-            (0..).zip(&labels).map(|(column, labels)| u64::from(labels[round]) << 32 | column).collect();
-        labelled.par_sort_unstable();
-        let full = labelled.chunk_by(|a, b| a >> 32 == b >> 32).filter(|bucket| bucket.len() >= least);
-        buckets.extend(full.map(|bucket| bucket.iter().map(|&entry| entry as u32).collect()));
+    let round =
+        |round: usize| full_buckets(labels.iter().map(|labels| labels[round]), least_in_a_bucket(least_members));
+    let rounds_in_a_task = if labels.len() < LEAST_IN_A_TASK { ROUNDS.len() } else { 1 };
+    let rounds: Vec<_> = (0..ROUNDS.len()).into_par_iter().with_min_len(rounds_in_a_task).map(round).collect();
+    most_promising(matrix, rounds.into_iter().flatten().collect())
+}
+
+/// Light visitors of one popular page share a bucket by chance. Most small buckets hold nothing else.
+pub fn holds_like_columns(matrix: &Sparse, bucket: &[u32], threshold: f32, least_members: usize) -> bool {
+    let alike = |row: &[f32; BLOCK]| row.iter().filter(|&&correlation| correlation > threshold - PAIR_REACH).count();
+    bucket.len() > BLOCK
+        || matrix.block(bucket, bucket).iter().any(|row| alike(row) >= least_in_a_bucket(least_members))
+}
+
+fn full_buckets(labels: impl ExactSizeIterator<Item = u32> + Clone, least: usize) -> Vec<Vec<u32>> {
+    // Most columns are alone with their label, which a rough count shows without sorting them.
+    let mut counts = vec![0u8; (2 * labels.len()).next_power_of_two()];
+    let mask = counts.len() - 1;
+    for label in labels.clone() {
+        counts[label as usize & mask] = counts[label as usize & mask].saturating_add(1);
     }
-    most_promising(matrix, buckets)
+    let (mut labelled, mut kept) = (vec![(0, 0); labels.len()], 0);
+    for (column, label) in (0..).zip(labels) {
+        labelled[kept] = (label, column);
+        kept += usize::from(usize::from(counts[label as usize & mask]) >= least.min(u8::MAX.into()));
+    }
+    labelled.truncate(kept);
+    sort_by_hash(&mut labelled, |entry| u64::from(entry.0) << 32);
+    let full = labelled.chunk_by(|a, b| a.0 == b.0).filter(|bucket| bucket.len() >= least);
+    full.map(|bucket| bucket.iter().map(|entry| entry.1).collect()).collect()
 }
 
 fn exponential_clocks(row: usize) -> [f32; DRAWS] {
     static QUANTILES: LazyLock<[f32; 4096]> =
         LazyLock::new(|| std::array::from_fn(|step| -((step as f32 + 0.5) / 4096.0).ln()));
     let hashes: [u64; DRAWS / 4] = std::array::from_fn(|part| hash::combine(row as u64, part as u64));
-    std::array::from_fn(|draw| QUANTILES[(hashes[draw / 4] >> (draw % 4 * 16)) as usize % 4096])
+    let quantiles = &*QUANTILES;
+    std::array::from_fn(|draw| quantiles[(hashes[draw / 4] >> (draw % 4 * 16)) as usize % 4096])
 }
 
 /// Each draw goes to the row whose clock, run at the speed of its squared count, rings first.
@@ -62,7 +94,11 @@ fn labels(column: &[(u32, f32)], clocks: &[[f32; DRAWS]]) -> [u32; ROUNDS.len()]
             *drawn = if is_earlier { row } else { *drawn };
         }
     }
-    ROUNDS.map(|draws| drawn[draws].iter().fold(0, |label, &row| hash::combine(label, row.into())) as u32)
+    let mut labels = [0; ROUNDS.len()];
+    for (label, draws) in labels.iter_mut().zip(ROUNDS) {
+        *label = drawn[draws].iter().fold(0, |label, &row| hash::mix(label, row.into())) as u32;
+    }
+    labels
 }
 
 /// The largest buckets, and those whose columns are heaviest: chance makes many small ones of light visitors.

@@ -1,11 +1,20 @@
 //! Columns with a value in every row: returns by bar.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use super::kernel::Panels;
+use super::norm::{p_norm, power};
 use super::rough::Rough;
-use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, p_norm};
+use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator};
 use crate::config::Sign;
+
+/// Columns that one task prepares.
+const COLUMNS_IN_A_TASK: usize = 512;
+
+/// Strong correlations nearly all have one sign, so the mean of their sizes is within this of the size of their mean.
+const SIGN_MARGIN: f32 = 0.02;
 
 pub struct Dense {
     rows: usize,
@@ -13,15 +22,16 @@ pub struct Dense {
     raw: Vec<f32>,
     /// The same, each with mean 0 and length 1, so that a dot product is a correlation.
     standard: Vec<f32>,
-    panels: Panels,
+    panels: OnceLock<Panels>,
     rough: Rough,
     magnitudes: Vec<f32>,
 }
 
 /// Gives `values` mean 0 and length 1. Values that do not vary become zeros, and the answer is false.
+#[inline(always)]
 pub fn standardise(values: &mut [f32]) -> bool {
-    let mean = values.iter().copied().map(f64::from).sum::<f64>() / values.len() as f64;
-    let squares: f64 = values.iter().map(|&value| (f64::from(value) - mean).powi(2)).sum();
+    let mean = sum_of(values, f64::from) / values.len() as f64;
+    let squares = sum_of(values, |value| (f64::from(value) - mean).powi(2));
     // Steady growth has equal returns but for rounding, which must not be taken for a pattern.
     let varies = squares.is_finite() && squares > 1e-10 * mean * mean * values.len() as f64;
     let scale = squares.sqrt().recip();
@@ -31,8 +41,19 @@ pub fn standardise(values: &mut [f32]) -> bool {
     varies
 }
 
+/// Separate sums let the compiler use vector instructions.
+#[inline(always)]
+fn sum_of(values: &[f32], term: impl Fn(f32) -> f64) -> f64 {
+    let (chunks, rest) = values.as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for chunk in chunks {
+        sums.iter_mut().zip(chunk).for_each(|(sum, &value)| *sum += term(value));
+    }
+    rest.iter().fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, &value| sum + term(value))
+}
+
+#[inline(always)]
 fn dot(first: &[f32], second: &[f32]) -> f32 {
-    // Separate sums let the compiler use vector instructions.
     let ((first, first_rest), (second, second_rest)) = (first.as_chunks::<4>(), second.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in first.iter().zip(second) {
@@ -41,36 +62,57 @@ fn dot(first: &[f32], second: &[f32]) -> f32 {
     sums.iter().sum::<f32>() + first_rest.iter().zip(second_rest).map(|(a, b)| a * b).sum::<f32>()
 }
 
+/// Standardises the columns, and gives the magnitude that each had, if it varies.
+#[inline(always)]
+fn prepare(rows: usize, columns: &mut [f32]) -> Vec<Option<f32>> {
+    let mut powers = columns.to_vec();
+    for value in &mut powers {
+        *value = power(value.abs(), NORM_ORDER);
+    }
+    let mut magnitudes = Vec::with_capacity(columns.len() / rows);
+    for (column, powers) in columns.chunks_exact_mut(rows).zip(powers.chunks_exact(rows)) {
+        let magnitude = power(sum_of(powers, f64::from) as f32, NORM_ORDER.recip());
+        magnitudes.push(standardise(column).then_some(magnitude));
+    }
+    magnitudes
+}
+
 impl Dense {
     /// Takes columns of `rows` values, one after another. Also gives the places of those kept: the ones that vary.
     pub fn new(rows: usize, values: impl Into<Vec<f32>>) -> (Self, Vec<u32>) {
         let mut raw = values.into();
         let mut standard = raw.clone();
-        let prepare = |column: &mut [f32]| {
-            let magnitude = p_norm(column.iter().copied(), NORM_ORDER);
-            standardise(column).then_some(magnitude)
+        let task = |columns: &mut [f32]| {
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || prepare(rows, columns),
+            )
         };
-        let magnitudes: Vec<_> = standard.par_chunks_exact_mut(rows).with_min_len(256).map(prepare).collect();
+        let magnitudes: Vec<_> = standard.par_chunks_mut(rows * COLUMNS_IN_A_TASK).map(task).collect();
         let (kept, magnitudes): (Vec<u32>, _) =
-            (0..).zip(magnitudes).filter_map(|(place, magnitude)| Some((place, magnitude?))).unzip();
+            (0..).zip(magnitudes.concat()).filter_map(|(place, magnitude)| Some((place, magnitude?))).unzip();
         for values in [&mut raw, &mut standard] {
             for (to, from) in kept.iter().map(|&place| place as usize).enumerate().filter(|(to, from)| to != from) {
                 values.copy_within(from * rows..(from + 1) * rows, to * rows);
             }
             values.truncate(kept.len() * rows);
         }
-        let (panels, rough) =
-            rayon::join(|| Panels::pack(rows, standard.chunks_exact(rows)), || Rough::new(rows, &standard));
-        (Self { rows, raw, standard, panels, rough, magnitudes }, kept)
+        let rough = Rough::new(rows, &standard);
+        (Self { rows, raw, standard, panels: OnceLock::new(), rough, magnitudes }, kept)
     }
 
+    fn panels(&self) -> &Panels {
+        self.panels.get_or_init(|| Panels::pack(self.rows, self.standard.chunks_exact(self.rows)))
+    }
+
+    #[inline]
     pub fn standard(&self, column: u32) -> &[f32] {
         &self.standard[column as usize * self.rows..][..self.rows]
     }
 
     /// Of every column with a standardised `direction`.
     pub fn correlations(&self, direction: &[f32]) -> Vec<f32> {
-        let mut correlations = self.panels.project(direction).into_flattened();
+        let mut correlations = self.panels().project(direction).into_flattened();
         correlations.truncate(self.len());
         correlations
     }
@@ -92,6 +134,17 @@ impl Correlations for Dense {
     fn operator<'a>(&'a self, subset: &'a [u32], sign: Sign) -> Operator<'a> {
         let panels = self.pack(subset);
         Box::new(move |x, y| panels.multiply(sign, x, y))
+    }
+
+    fn screen(&self, anchors: &[u32], floor: f32) -> impl Fn(u32) -> bool {
+        let mut sum = vec![0.0; self.rows];
+        for &anchor in anchors {
+            let side = dot(self.standard(anchor), &sum).signum();
+            sum.iter_mut().zip(self.standard(anchor)).for_each(|(sum, value)| *sum += side * value);
+        }
+        // Weak correlations have both signs, and then their mean says nothing.
+        let least = if floor >= 0.6 { (floor - SIGN_MARGIN) * anchors.len() as f32 } else { 0.0 };
+        move |column| dot(self.standard(column), &sum).abs() >= least
     }
 }
 
@@ -121,7 +174,7 @@ impl Columns for Dense {
 
     fn near(&self, direction: &Vec<f32>, floor: f32) -> Vec<(u32, f32)> {
         let (mut near, mut kept) = (Vec::new(), [(0, 0.0); BLOCK]);
-        for (first, correlations) in (0..).step_by(BLOCK).zip(self.panels.project(direction)) {
+        for (first, correlations) in (0..).step_by(BLOCK).zip(self.panels().project(direction)) {
             // Which columns pass is a toss-up, so writing them all beats a branch for each.
             let mut count = 0;
             for (column, correlation) in (first..).zip(correlations) {

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 const MOST_STEPS: usize = 80;
 
 /// Of the residual, relative to the eigenvalue. The eigenvalue's own error is about its square.
-const TOLERANCE: f64 = 1e-4;
+pub const TOLERANCE: f64 = 1e-4;
 
 pub struct Eigenpair {
     pub value: f64,

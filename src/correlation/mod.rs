@@ -4,12 +4,16 @@ mod buckets;
 mod dense;
 mod kernel;
 mod lanczos;
+mod norm;
 mod principal;
 mod rough;
+mod row_map;
 mod sparse;
 
 pub use dense::{Dense, standardise};
+pub use norm::p_norm;
 pub use principal::{Principal, principal};
+pub use row_map::RowMap;
 pub use sparse::{Centring, Sparse, SparseDirection};
 
 use crate::config::{Sign, Tuning};
@@ -51,6 +55,11 @@ pub trait Correlations: Sync {
     /// Multiplies by the folded correlations of `subset`, whose diagonal is folded too.
     fn operator<'a>(&'a self, subset: &'a [u32], sign: Sign) -> Operator<'a>;
 
+    /// A cheap test, which a column passes if its mean correlation with `anchors`, in size, could reach `floor`.
+    fn screen(&self, _anchors: &[u32], _floor: f32) -> impl Fn(u32) -> bool {
+        |_| true
+    }
+
     /// Equal for two columns only if they are equal.
     fn fingerprint(&self, column: u32) -> u64 {
         column.into()
@@ -86,6 +95,11 @@ pub trait Columns: Correlations {
     /// Columns at the centres of dense neighbourhoods of about `least` columns or more, the most promising first.
     fn seeds(&self, sign: Sign, threshold: f32, least: usize) -> Vec<Vec<u32>>;
 
+    /// Whether a seed's columns are alike, and did not merely fall together by chance.
+    fn is_promising(&self, _seed: &[u32], _threshold: f32, _least: usize) -> bool {
+        true
+    }
+
     /// The members' share of the summed magnitudes.
     fn strength(&self, members: impl Iterator<Item = u32>) -> f64 {
         let magnitudes = self.magnitudes();
@@ -93,12 +107,6 @@ pub trait Columns: Correlations {
         let share = members.map(|column| f64::from(magnitudes[column as usize])).sum::<f64>() / total;
         if share.is_finite() { share.min(1.0) } else { 0.0 }
     }
-}
-
-pub fn p_norm(values: impl Iterator<Item = f32>, order: f32) -> f32 {
-    // Most request counts are 1.
-    let power = |value: f32| if value == 1.0 { 1.0 } else { value.abs().powf(order) };
-    values.map(power).sum::<f32>().powf(order.recip())
 }
 
 /// At most `most` items, evenly spread over `items`.

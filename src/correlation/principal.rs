@@ -1,14 +1,17 @@
 //! The principal score and principal component of some columns.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use nalgebra::DVector;
 
-use super::lanczos::largest_eigenpair;
+use super::lanczos::{TOLERANCE, largest_eigenpair};
 use super::{BLOCK, Columns, Correlations, Operator};
 use crate::config::Sign;
 
 /// Up to this many columns, computing their correlations once beats computing them at each step.
 const MOST_HELD: usize = 4 * BLOCK;
+
+/// Power iteration hands over to Lanczos after this many steps.
+const MOST_POWER_STEPS: usize = 60;
 
 pub struct Principal {
     /// The largest eigenvalue of the folded correlations, over the number of columns.
@@ -20,8 +23,8 @@ pub struct Principal {
 /// `columns` may repeat, and must not be empty.
 pub fn principal(matrix: &impl Correlations, columns: &[u32], sign: Sign) -> Principal {
     // Equal columns collapse into one with a weight w. The eigenvalue is then that of √w F √w.
-    let mut places: HashMap<u64, usize> = HashMap::default();
-    let (mut distinct, mut weights) = (Vec::new(), Vec::new());
+    let mut places: HashMap<u64, usize> = HashMap::with_capacity(columns.len());
+    let (mut distinct, mut weights) = (Vec::with_capacity(columns.len()), Vec::with_capacity(columns.len()));
     for &column in columns {
         let place = *places.entry(matrix.fingerprint(column)).or_insert(distinct.len());
         if place == distinct.len() {
@@ -30,9 +33,57 @@ pub fn principal(matrix: &impl Correlations, columns: &[u32], sign: Sign) -> Pri
         }
         weights[place] += 1.0;
     }
+    let by_power = (distinct.len() <= BLOCK && sign != Sign::Negative).then(|| {
+        let block = matrix.block(&distinct, &distinct);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || power_iteration(block, &weights, sign),
+        )
+    });
+    let (value, loadings) = by_power.flatten().unwrap_or_else(|| lanczos(matrix, &distinct, weights, sign));
+    Principal {
+        score: (value / columns.len() as f64).clamp(0.0, 1.0),
+        loadings: distinct.into_iter().zip(loadings).collect(),
+    }
+}
+
+/// The eigenvalue and the loadings. A group's eigenvalue is far above the next, so a few plain steps find it.
+#[inline(always)]
+fn power_iteration(mut block: Vec<[f32; BLOCK]>, weights: &[f64], sign: Sign) -> Option<(f64, Vec<f32>)> {
+    #[inline(always)]
+    fn dot(first: &[f32; BLOCK], second: &[f32; BLOCK]) -> f32 {
+        let mut sums = [0.0; 8];
+        for (first, second) in first.as_chunks::<8>().0.iter().zip(second.as_chunks::<8>().0) {
+            (0..8).for_each(|lane| sums[lane] += first[lane] * second[lane]);
+        }
+        ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
+    }
+    let mut roots = [0.0; BLOCK];
+    roots.iter_mut().zip(weights).for_each(|(root, weight)| *root = (*weight as f32).sqrt());
+    for (row, own_root) in block.iter_mut().zip(roots) {
+        (0..BLOCK).for_each(|place| row[place] = sign.fold(row[place]) * own_root * roots[place]);
+    }
+    let mut image = roots;
+    for _ in 0..MOST_POWER_STEPS {
+        let (mut vector, scale) = (image, dot(&image, &image).sqrt().recip());
+        vector.iter_mut().for_each(|value| *value *= scale);
+        image = [0.0; BLOCK];
+        for (row, value) in block.iter().zip(&vector) {
+            (0..BLOCK).for_each(|place| image[place] += row[place] * value);
+        }
+        let (value, mut residual) = (dot(&image, &vector), image);
+        (0..BLOCK).for_each(|place| residual[place] -= value * vector[place]);
+        if dot(&residual, &residual).sqrt() <= TOLERANCE as f32 * value {
+            return Some((value.into(), (0..block.len()).map(|place| vector[place] * roots[place]).collect()));
+        }
+    }
+    None
+}
+
+fn lanczos(matrix: &impl Correlations, distinct: &[u32], weights: Vec<f64>, sign: Sign) -> (f64, Vec<f32>) {
     let roots = DVector::from_vec(weights).map(f64::sqrt);
     let folded =
-        if distinct.len() <= MOST_HELD { held(matrix, &distinct, sign) } else { matrix.operator(&distinct, sign) };
+        if distinct.len() <= MOST_HELD { held(matrix, distinct, sign) } else { matrix.operator(distinct, sign) };
     let missing_diagonal = f64::from(1.0 - sign.fold(1.0));
     let pair = largest_eigenpair(roots.clone(), |vector| {
         let x: Vec<f32> = vector.iter().zip(&roots).map(|(value, root)| (value * root) as f32).collect();
@@ -40,11 +91,7 @@ pub fn principal(matrix: &impl Correlations, columns: &[u32], sign: Sign) -> Pri
         folded(&x, &mut y);
         DVector::from_fn(y.len(), |place, _| f64::from(y[place]) * roots[place] + missing_diagonal * vector[place])
     });
-    let loadings = pair.vector.iter().zip(&roots).map(|(value, root)| (value.abs() * root) as f32);
-    Principal {
-        score: (pair.value / columns.len() as f64).clamp(0.0, 1.0),
-        loadings: distinct.iter().copied().zip(loadings).collect(),
-    }
+    (pair.value, pair.vector.iter().zip(&roots).map(|(value, root)| (value.abs() * root) as f32).collect())
 }
 
 fn held<'a>(matrix: &impl Correlations, columns: &[u32], sign: Sign) -> Operator<'a> {
@@ -105,7 +152,7 @@ mod tests {
 
     #[test]
     fn dense_scores_match_a_dense_solver() {
-        for count in [2, 40, 300] {
+        for count in [2, 20, 40, 300] {
             let columns = factor_columns(&mut rng(1), 30, count, 0.2);
             let (matrix, _) = Dense::new(30, columns.concat());
             for sign in SIGNS {

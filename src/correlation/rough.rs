@@ -60,7 +60,7 @@ struct Panel {
 impl Rough {
     /// Takes standardised columns, one after another.
     pub fn new(rows: usize, standard: &[f32]) -> Self {
-        let panels = standard.chunks(rows * BLOCK).map(|columns| pack(rows, columns)).collect();
+        let panels = standard.par_chunks(rows * BLOCK).with_min_len(32).map(|columns| pack(rows, columns)).collect();
         Self { columns: standard.len() / rows, panels }
     }
 
@@ -123,13 +123,12 @@ fn integer(value: f32) -> i8 {
 
 fn pack(rows: usize, columns: &[f32]) -> Panel {
     let mut panel = Panel { pairs: vec![[[0; 2]; BLOCK]; rows.div_ceil(2)], offsets: [0; BLOCK] };
-    for (place, column) in columns.chunks_exact(rows).enumerate() {
-        let mut sum = 0;
-        for (row, &value) in column.iter().enumerate() {
-            panel.pairs[row / 2][place][row % 2] = integer(value);
-            sum += i32::from(integer(value));
-        }
-        panel.offsets[place] = (-128 * sum) as i16;
+    let integers: Vec<i8> = columns.iter().copied().map(integer).collect();
+    for (place, column) in (0..BLOCK).zip(integers.chunks_exact(rows)) {
+        let (pairs, odd) = column.as_chunks();
+        panel.pairs.iter_mut().zip(pairs).for_each(|(row, &pair)| row[place] = pair);
+        odd.iter().for_each(|&last| panel.pairs[rows / 2][place][0] = last);
+        panel.offsets[place] = (-128 * column.iter().copied().map(i32::from).sum::<i32>()) as i16;
     }
     panel
 }

@@ -5,16 +5,15 @@
 
 use std::sync::OnceLock;
 
-use foldhash::HashMap;
-
-use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, buckets, p_norm};
+use super::norm::{p_norm, power};
+use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, RowMap, buckets};
 use crate::config::Sign;
 
 /// Rows of a direction that are lighter than this share of its heaviest are stray requests.
 const LIGHTEST_SHARE: f32 = 0.01;
 
 /// Comparing one column with a direction takes as long as adding this many entries of a row.
-const CANDIDATE_COST: usize = 40;
+const CANDIDATE_COST: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Centring {
@@ -27,30 +26,37 @@ pub enum Centring {
 pub struct Sparse {
     rows: usize,
     centring: Centring,
-    ends: Vec<usize>,
+    /// Where each column's entries start, and where the last one's end.
+    starts: Vec<u32>,
     /// Row and count, by column and then by row.
     entries: Vec<(u32, f32)>,
     /// What turns a column's counts into `a`.
     scales: Vec<f32>,
     offsets: Vec<f32>,
-    magnitudes: Vec<f32>,
+    magnitudes: OnceLock<Vec<f32>>,
     by_row: OnceLock<Postings>,
+    /// By row, and zero but during `push`.
+    sums: Vec<f32>,
 }
 
 #[derive(Clone, Debug)]
 pub struct SparseDirection {
     /// Row and weight, by row.
     pub entries: Vec<(u32, f32)>,
+    weights: RowMap<f32>,
     offset: f32,
 }
 
 impl SparseDirection {
-    pub fn weight(&self, row: u32) -> Option<f32> {
-        self.entries.binary_search_by_key(&row, |entry| entry.0).ok().map(|place| self.entries[place].1)
+    /// Zero for a row that it does not have.
+    #[inline]
+    pub fn weight(&self, row: u32) -> f32 {
+        self.weights.get(row)
     }
 
+    #[inline]
     fn dot(&self, entries: impl Iterator<Item = (u32, f32)>) -> f32 {
-        entries.filter_map(|(row, value)| Some(value * self.weight(row)?)).sum()
+        entries.map(|(row, value)| value * self.weight(row)).sum()
     }
 }
 
@@ -85,36 +91,81 @@ impl Postings {
     }
 }
 
-/// Sorts by row and sums the values of each.
-fn sum_by_row(entries: &mut Vec<(u32, f32)>) {
-    entries.sort_by_key(|entry| entry.0);
-    entries.dedup_by(|entry, kept| {
-        let is_same_row = entry.0 == kept.0;
-        if is_same_row {
-            kept.1 += entry.1;
+/// The places of the correlations that are at least `floor` in size, which are few.
+fn at_least(correlations: &[f32], floor: f32) -> Vec<(u32, f32)> {
+    let (mut found, (blocks, rest)) = (Vec::with_capacity(64), correlations.as_chunks::<BLOCK>());
+    let mut take = |first: usize, some: &[f32], mut places: u32| {
+        while places != 0 {
+            let place = places.trailing_zeros();
+            found.push((first as u32 + place, some[place as usize]));
+            places &= places - 1;
         }
-        is_same_row
-    });
+    };
+    #[inline(always)]
+    fn places(some: &[f32], floor: f32) -> u32 {
+        some.iter().enumerate().fold(0, |places, (place, it)| places | u32::from(it.abs() >= floor) << place)
+    }
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (index, block) in blocks.iter().enumerate() {
+                take(index * BLOCK, block, places(block, floor));
+            }
+        },
+    );
+    take(blocks.len() * BLOCK, rest, places(rest, floor));
+    found
+}
+
+/// Gives a place that is still zero the next number.
+#[inline(always)]
+fn numbered(place: &mut u32, next: &mut u32) -> usize {
+    let is_new = u32::from(*place == 0);
+    *place += is_new * *next;
+    *next += is_new;
+    *place as usize
 }
 
 impl Sparse {
     pub fn new(rows: usize, centring: Centring) -> Self {
-        let (ends, entries, scales, offsets, magnitudes, by_row) = Default::default();
-        Self { rows, centring, ends, entries, scales, offsets, magnitudes, by_row }
+        let (entries, scales, offsets, magnitudes, by_row) = Default::default();
+        Self { rows, centring, starts: vec![0], entries, scales, offsets, magnitudes, by_row, sums: vec![0.0; rows] }
     }
 
-    /// Adds a column from rows and counts in any order, unless it does not vary.
-    pub fn push(&mut self, counts: &mut Vec<(u32, f32)>) -> bool {
-        sum_by_row(counts);
-        let Some((scale, offset)) = self.standardisation(counts) else { return false };
-        self.entries.extend_from_slice(counts);
-        self.ends.push(self.entries.len());
+    pub fn reserve(&mut self, columns: usize, entries: usize) {
+        self.entries.reserve(entries);
+        self.starts.reserve(columns);
+        self.scales.reserve(columns);
+        self.offsets.reserve(columns);
+    }
+
+    /// Adds a column from rows and positive counts in any order, unless it does not vary.
+    #[inline]
+    pub fn push(&mut self, counts: impl Iterator<Item = (u32, f32)>) -> bool {
+        let start = self.entries.len();
+        for (row, count) in counts {
+            let sum = &mut self.sums[row as usize];
+            if *sum == 0.0 {
+                self.entries.push((row, 0.0));
+            }
+            *sum += count;
+        }
+        let column = &mut self.entries[start..];
+        column.sort_unstable_by_key(|entry| entry.0);
+        column.iter_mut().for_each(|(row, count)| *count = std::mem::take(&mut self.sums[*row as usize]));
+        let (Some((scale, offset)), Ok(end)) =
+            (self.standardisation(&self.entries[start..]), self.entries.len().try_into())
+        else {
+            self.entries.truncate(start);
+            return false;
+        };
+        self.starts.push(end);
         self.scales.push(scale);
         self.offsets.push(offset);
-        self.magnitudes.push(p_norm(counts.iter().map(|entry| entry.1), NORM_ORDER));
         true
     }
 
+    #[inline]
     fn standardisation(&self, entries: &[(u32, f32)]) -> Option<(f32, f32)> {
         let values = || entries.iter().map(|entry| f64::from(entry.1));
         let squares: f64 = values().map(|value| value * value).sum();
@@ -134,8 +185,7 @@ impl Sparse {
     /// Rows and counts, by row.
     #[inline]
     pub fn column(&self, column: u32) -> &[(u32, f32)] {
-        let start = column.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-        &self.entries[start..self.ends[column as usize]]
+        &self.entries[self.starts[column as usize] as usize..self.starts[column as usize + 1] as usize]
     }
 
     /// The columns that have `row`.
@@ -147,16 +197,40 @@ impl Sparse {
         self.by_row.get_or_init(|| Postings::new(self, 0..self.len() as u32))
     }
 
-    /// Standardises weights given by row.
-    pub fn direction_of(&self, mut entries: Vec<(u32, f32)>) -> SparseDirection {
-        sum_by_row(&mut entries);
+    /// The standardised sum of weighted columns, in those of their rows that `keeps`.
+    pub fn direction_over(
+        &self,
+        weights: impl Iterator<Item = (u32, f32)>,
+        keeps: impl Fn(u32) -> bool,
+    ) -> SparseDirection {
+        let weights: Vec<_> = weights.collect();
+        let most = self.most_rows_of(weights.iter().map(|pair| pair.0));
+        // The first entry stands for no row.
+        let (mut places, mut entries, mut next) = (RowMap::new(most), vec![(0, 0.0); most + 1], 1u32);
+        for (column, weight) in weights {
+            for (row, value) in self.scaled(column) {
+                let entry = &mut entries[numbered(places.entry(row), &mut next)];
+                *entry = (row, entry.1 + value * weight);
+            }
+        }
+        let mut entries: Vec<_> = entries.drain(1..next as usize).filter(|entry| keeps(entry.0)).collect();
         if self.centring == Centring::None {
             let heaviest = entries.iter().map(|entry| entry.1.abs()).fold(0.0, f32::max);
             entries.retain(|entry| entry.1.abs() >= LIGHTEST_SHARE * heaviest);
         }
+        entries.sort_unstable_by_key(|entry| entry.0);
         let (scale, offset) = self.standardisation(&entries).unwrap_or_default();
-        entries.iter_mut().for_each(|entry| entry.1 *= scale);
-        SparseDirection { entries, offset }
+        let mut weights = RowMap::new(2 * entries.len());
+        for (row, weight) in &mut entries {
+            *weight *= scale;
+            *weights.entry(*row) = *weight;
+        }
+        SparseDirection { entries, weights, offset }
+    }
+
+    /// At least the number of distinct rows that these columns have.
+    pub fn most_rows_of(&self, columns: impl Iterator<Item = u32>) -> usize {
+        columns.map(|column| self.column(column).len()).sum::<usize>().min(self.rows)
     }
 
     /// A column's `a`.
@@ -168,15 +242,18 @@ impl Sparse {
 
     /// The rows of `direction`, but for its commonest if those alone cannot reach `floor`.
     fn telling_rows(&self, direction: &SparseDirection, floor: f32) -> Vec<u32> {
-        let mut rows = direction.entries.clone();
-        rows.sort_by_key(|&(row, _)| std::cmp::Reverse(self.columns_of(row).len()));
+        let commonest_first =
+            |&(row, _): &(u32, f32)| u64::from(!(self.columns_of(row).len() as u32)) << 32 | u64::from(row);
+        let mut rows: Vec<u64> = direction.entries.iter().map(commonest_first).collect();
+        rows.sort_unstable();
         let mut room = floor * floor * 0.999;
-        rows.retain(|(_, weight)| {
-            let fits = weight * weight < room;
-            room -= if fits { weight * weight } else { 0.0 };
+        let is_telling = |&row: &u32| {
+            let square = direction.weight(row).powi(2);
+            let fits = square < room;
+            room -= if fits { square } else { 0.0 };
             !fits
-        });
-        rows.into_iter().map(|entry| entry.0).collect()
+        };
+        rows.into_iter().map(|row| row as u32).filter(is_telling).collect()
     }
 
     /// Every column's correlation with `direction`, summed row by row.
@@ -194,28 +271,38 @@ impl Sparse {
 
 impl Correlations for Sparse {
     fn len(&self) -> usize {
-        self.ends.len()
+        self.scales.len()
     }
 
     fn block(&self, rows: &[u32], anchors: &[u32]) -> Vec<[f32; BLOCK]> {
-        let mut anchor_rows: HashMap<u32, [f32; BLOCK]> = HashMap::default();
-        let mut anchor_offsets = [0.0; BLOCK];
-        for (place, &anchor) in anchors.iter().enumerate() {
-            anchor_offsets[place] = self.offsets[anchor as usize];
-            for (row, value) in self.scaled(anchor) {
-                anchor_rows.entry(row).or_default()[place] = value;
-            }
+        let most = self.most_rows_of(anchors.iter().copied());
+        // Rows that no anchor has share the first place, which stays zero.
+        let (mut places, mut next) = (RowMap::new(most), 1);
+        let (mut anchor_rows, mut anchor_offsets) = (Vec::with_capacity(most + 1), [0.0; BLOCK]);
+        for (row, _) in anchors.iter().flat_map(|&anchor| self.column(anchor)) {
+            numbered(places.entry(*row), &mut next);
         }
-        let correlate = |&column: &u32| {
-            let mut sums = anchor_offsets.map(|offset| -offset * self.offsets[column as usize]);
-            for (row, value) in self.scaled(column) {
-                if let Some(values) = anchor_rows.get(&row) {
-                    sums.iter_mut().zip(values).for_each(|(sum, other)| *sum += value * other);
+        anchor_rows.resize(next as usize, [0.0; BLOCK]);
+        for (lane, &anchor) in anchors.iter().enumerate() {
+            anchor_offsets[lane] = -self.offsets[anchor as usize];
+            self.scaled(anchor).for_each(|(row, value)| anchor_rows[places.get(row) as usize][lane] = value);
+        }
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let mut block = Vec::with_capacity(rows.len());
+                for &column in rows {
+                    let (mut sums, offset) = (anchor_offsets, self.offsets[column as usize]);
+                    sums.iter_mut().for_each(|sum| *sum *= offset);
+                    for (row, value) in self.scaled(column) {
+                        let values = &anchor_rows[places.get(row) as usize];
+                        (0..BLOCK).for_each(|lane| sums[lane] += value * values[lane]);
+                    }
+                    block.push(sums);
                 }
-            }
-            sums
-        };
-        rows.iter().map(correlate).collect()
+                block
+            },
+        )
     }
 
     fn operator<'a>(&'a self, subset: &'a [u32], sign: Sign) -> Operator<'a> {
@@ -246,9 +333,9 @@ impl Correlations for Sparse {
     }
 
     fn fingerprint(&self, column: u32) -> u64 {
-        self.column(column).iter().fold(0, |hash, &(row, count)| {
-            crate::hash::combine(hash, u64::from(row) << 32 | u64::from(count.to_bits()))
-        })
+        self.column(column)
+            .iter()
+            .fold(0, |hash, &(row, count)| crate::hash::mix(hash, u64::from(row) << 32 | u64::from(count.to_bits())))
     }
 }
 
@@ -260,13 +347,22 @@ impl Columns for Sparse {
     }
 
     fn magnitudes(&self) -> &[f32] {
-        &self.magnitudes
+        self.magnitudes.get_or_init(|| {
+            // Most request counts are small.
+            let known: [f32; 32] = std::array::from_fn(|count| power(count as f32, NORM_ORDER));
+            let raised = |&(_, count): &(u32, f32)| match known.get(count as u32 as usize) {
+                Some(&raised) if count as u32 as f32 == count => raised,
+                _ => power(count, NORM_ORDER),
+            };
+            let sum = |column: u32| self.column(column).iter().map(raised).sum::<f32>();
+            let mut sums: Vec<f32> = (0..self.len() as u32).map(sum).collect();
+            sums.iter_mut().for_each(|sum| *sum = power(*sum, NORM_ORDER.recip()));
+            sums
+        })
     }
 
     fn direction(&self, weights: impl Iterator<Item = (u32, f32)>) -> SparseDirection {
-        let weighted =
-            |(column, weight): (u32, f32)| self.scaled(column).map(move |(row, value)| (row, value * weight));
-        self.direction_of(weights.flat_map(weighted).collect())
+        self.direction_over(weights, |_| true)
     }
 
     #[inline]
@@ -279,14 +375,8 @@ impl Columns for Sparse {
         let telling = self.telling_rows(direction, floor);
         let candidates: usize = telling.iter().map(|&row| self.columns_of(row).len()).sum();
         let entries: usize = direction.entries.iter().map(|entry| self.columns_of(entry.0).len()).sum();
-        if self.centring == Centring::Window || entries + self.len() / 4 < CANDIDATE_COST * candidates {
-            let (correlations, mut near) = (self.correlations(direction), Vec::new());
-            for (first, some) in (0..).step_by(BLOCK).zip(correlations.chunks(BLOCK)) {
-                if some.iter().fold(false, |any, correlation| any | (correlation.abs() >= floor)) {
-                    near.extend((first..).zip(some.iter().copied()).filter(is_near));
-                }
-            }
-            return near;
+        if self.centring == Centring::Window || entries + self.len() / 6 < CANDIDATE_COST * candidates {
+            return at_least(&self.correlations(direction), floor);
         }
         let mut columns: Vec<u32> = telling.into_iter().flat_map(|row| self.columns_of(row)).collect();
         columns.sort();
@@ -295,11 +385,16 @@ impl Columns for Sparse {
     }
 
     fn agreement(&self, first: &SparseDirection, second: &SparseDirection) -> f32 {
-        first.dot(second.entries.iter().copied()) - first.offset * second.offset
+        let (long, short) = if first.entries.len() > second.entries.len() { (first, second) } else { (second, first) };
+        long.dot(short.entries.iter().copied()) - first.offset * second.offset
     }
 
     fn seeds(&self, _: Sign, _: f32, least: usize) -> Vec<Vec<u32>> {
         buckets::of_like_columns(self, least)
+    }
+
+    fn is_promising(&self, seed: &[u32], threshold: f32, least: usize) -> bool {
+        buckets::holds_like_columns(self, seed, threshold, least)
     }
 }
 

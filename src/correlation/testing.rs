@@ -33,7 +33,7 @@ pub fn count_columns(rng: &mut Xoshiro256PlusPlus, rows: usize, count: usize) ->
 pub fn sparse(columns: &[Vec<f32>], centring: Centring) -> Sparse {
     let mut matrix = Sparse::new(columns[0].len(), centring);
     for column in columns {
-        assert!(matrix.push(&mut (0..).zip(column.iter().copied()).filter(|entry| entry.1 > 0.0).collect()));
+        assert!(matrix.push((0..).zip(column.iter().copied()).filter(|entry| entry.1 > 0.0)));
     }
     matrix
 }

@@ -161,7 +161,8 @@ impl Shape {
     /// Where such an object has each field's alternatives. None if it takes more than its keys to read it.
     pub fn places_in(&self, keys: &[String]) -> Option<Vec<(Field, Vec<usize>)>> {
         let place = |path: &String| keys.iter().position(|key| key == path.strip_prefix('/').unwrap_or(path));
-        let places = self.fields.iter().map(|(&field, paths)| (field, Vec::from_iter(paths.0.iter().filter_map(place))));
+        let places =
+            self.fields.iter().map(|(&field, paths)| (field, Vec::from_iter(paths.0.iter().filter_map(place))));
         let is_plain = self.meaning == Meaning::Content
             && self.when.is_empty()
             && self.each.is_none()

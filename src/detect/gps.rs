@@ -2,15 +2,18 @@
 
 use rayon::prelude::*;
 
-use super::beta::{Beta, Histogram, bin};
+use super::beta::{BINS, Beta, Histogram, bin};
 use crate::config::Sign;
 use crate::correlation::{BLOCK, Correlations, spread};
 use crate::hash;
 
 const HIGHEST_BACKGROUND_MEAN: f64 = 0.5;
 
-/// Few enough that their correlations stay in cache.
-const CANDIDATES_IN_A_TASK: usize = 256;
+/// Few enough that their correlations stay in cache, and enough to be worth another thread.
+const CANDIDATES_IN_A_TASK: usize = 2048;
+
+/// A beta's two parameters are well known from this many members' pairs with the anchors.
+const MEMBERS_FITTED: usize = 2 * BLOCK;
 
 #[derive(Clone, Copy)]
 pub struct Model {
@@ -36,8 +39,8 @@ pub struct PairSample {
 
 impl PairSample {
     pub fn new(matrix: &impl Correlations) -> Self {
-        let all: Vec<u32> = (0..matrix.len() as u32).collect();
-        let columns: Vec<u32> = spread(&all, 8 * BLOCK).copied().collect();
+        let taken = matrix.len().min(8 * BLOCK);
+        let columns: Vec<u32> = (0..taken).map(|place| (place * matrix.len() / taken) as u32).collect();
         let anchors: Vec<u32> = spread(&columns, BLOCK).copied().collect();
         Self { correlations: matrix.block(&columns, &anchors), columns, anchors }
     }
@@ -72,25 +75,22 @@ impl Model {
         for _ in 0..self.most_rounds {
             sets.retain(|set| set.len() >= 2);
             let background = background(&sets);
-            let mut choices = vec![(0.0, None); candidates.len()];
+            let mut choices = Vec::new();
             for (label, set) in sets.iter().enumerate() {
                 let comparison = self.compare(matrix, candidates, set);
                 let ratios = comparison.beta(set, self.least_mean).log_ratios(background, self.clip);
-                choices.par_iter_mut().enumerate().with_min_len(CANDIDATES_IN_A_TASK).for_each(|(place, choice)| {
+                for (place, &column) in comparison.columns.iter().enumerate() {
                     if comparison.mean_correlation(place) >= self.floor {
-                        let gain = comparison.mean_ratio(place, &ratios) * set.len() as f32;
-                        if gain > choice.0 {
-                            *choice = (gain, Some(label));
-                        }
+                        choices.push((column, comparison.mean_ratio(place, &ratios) * set.len() as f32, label));
                     }
-                });
-            }
-            let mut next = vec![Vec::new(); sets.len()];
-            for (&column, (_, label)) in candidates.iter().zip(choices) {
-                if let Some(label) = label {
-                    next[label].push(column);
                 }
             }
+            if sets.len() > 1 {
+                choices.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+                choices.dedup_by_key(|choice| choice.0);
+            }
+            let mut next = vec![Vec::new(); sets.len()];
+            choices.iter().filter(|choice| choice.1 > 0.0).for_each(|&(column, _, label)| next[label].push(column));
             let is_settled = sets.iter().zip(&next).all(|(before, after)| barely_differ(before, after));
             sets = next;
             if is_settled {
@@ -101,88 +101,116 @@ impl Model {
         sets
     }
 
-    fn compare<'a>(&self, matrix: &impl Correlations, candidates: &'a [u32], set: &[u32]) -> Comparison<'a> {
+    fn compare(&self, matrix: &impl Correlations, candidates: &[u32], set: &[u32]) -> Comparison {
         // The lowest hashes are a fair sample that changes little from round to round, so the fit settles.
-        let mut anchors: Vec<_> = set.iter().map(|&column| (hash::combine(self.seed, column.into()), column)).collect();
+        let drawn = |&column: &u32| hash::combine(self.seed, column.into()) & !u64::from(u32::MAX) | u64::from(column);
+        let mut anchors: Vec<u64> = set.iter().map(drawn).collect();
         if anchors.len() > self.anchors {
             anchors.select_nth_unstable(self.anchors);
             anchors.truncate(self.anchors);
         }
+        let mut anchors: Vec<u32> = anchors.into_iter().map(|drawn| drawn as u32).collect();
         anchors.sort_unstable();
-        let anchors: Vec<u32> = anchors.into_iter().map(|(_, column)| column).collect();
-        let mut bins = vec![0; candidates.len() * anchors.len()];
-        let tasks =
-            bins.par_chunks_mut(CANDIDATES_IN_A_TASK * anchors.len()).zip(candidates.par_chunks(CANDIDATES_IN_A_TASK));
-        tasks.for_each(|(bins, candidates)| {
+        let (may_join, mut members) = (matrix.screen(&anchors, self.floor), set.iter().peekable());
+        let mut columns = candidates.to_vec();
+        columns.retain(|column| members.next_if_eq(&column).is_some() || may_join(*column));
+        let blocks = anchors.len().div_ceil(BLOCK);
+        let mut bins = vec![[0; BLOCK]; columns.len() * blocks];
+        let tasks = bins.par_chunks_mut(CANDIDATES_IN_A_TASK * blocks).zip(columns.par_chunks(CANDIDATES_IN_A_TASK));
+        tasks.for_each(|(bins, columns)| {
             for (index, some) in anchors.chunks(BLOCK).enumerate() {
-                for (bins, row) in bins.chunks_exact_mut(anchors.len()).zip(&matrix.block(candidates, some)) {
-                    bins[index * BLOCK..][..some.len()].copy_from_slice(&row_of_bins(row, self.sign)[..some.len()]);
-                }
+                fill_bins(&mut bins[index..], blocks, &matrix.block(columns, some), self.sign);
             }
         });
-        let mut own_places = vec![None; candidates.len()];
-        for (own_place, anchor) in anchors.iter().enumerate() {
-            if let Ok(place) = candidates.binary_search(anchor) {
+        let mut own_places = vec![None; columns.len()];
+        for (own_place, anchor) in (0..).zip(&anchors) {
+            if let Ok(place) = columns.binary_search(anchor) {
                 own_places[place] = Some(own_place);
             }
         }
-        Comparison { candidates, anchors: anchors.len(), own_places, bins }
+        Comparison { columns, anchors: anchors.len(), blocks, own_places, bins }
     }
 }
 
-/// A loop of fixed length for each sign compiles to vector instructions.
-#[inline]
-fn row_of_bins(row: &[f32; BLOCK], sign: Sign) -> [u8; BLOCK] {
-    match sign {
-        Sign::Abs => std::array::from_fn(|place| bin(row[place].abs())),
-        Sign::Positive => std::array::from_fn(|place| bin(Sign::Positive.fold(row[place]))),
-        Sign::Negative => std::array::from_fn(|place| bin(Sign::Negative.fold(row[place]))),
-    }
+/// Writes each row to every `stride`th place.
+fn fill_bins(bins: &mut [[u8; BLOCK]], stride: usize, rows: &[[f32; BLOCK]], sign: Sign) {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (place, row) in rows.iter().enumerate() {
+                let bins = &mut bins[place * stride];
+                // A loop of fixed length for each sign compiles to vector instructions.
+                match sign {
+                    Sign::Abs => (0..BLOCK).for_each(|lane| bins[lane] = bin(row[lane].abs())),
+                    Sign::Positive => (0..BLOCK).for_each(|lane| bins[lane] = bin(Sign::Positive.fold(row[lane]))),
+                    Sign::Negative => (0..BLOCK).for_each(|lane| bins[lane] = bin(Sign::Negative.fold(row[lane]))),
+                }
+            }
+        },
+    );
 }
 
+/// Both are in order.
 fn barely_differ(before: &[u32], after: &[u32]) -> bool {
-    let kept = after.iter().filter(|column| before.binary_search(column).is_ok()).count();
+    let (mut old, mut new, mut kept) = (0, 0, 0);
+    while let (Some(a), Some(b)) = (before.get(old), after.get(new)) {
+        kept += usize::from(a == b);
+        (old, new) = (old + usize::from(a <= b), new + usize::from(b <= a));
+    }
     (before.len() + after.len() - 2 * kept) * 50 <= after.len()
 }
 
-/// The binned correlations of every candidate with one set's anchors.
-struct Comparison<'a> {
-    candidates: &'a [u32],
+/// The binned correlations of some columns with one set's anchors.
+struct Comparison {
+    /// The set's members, and the candidates that could join them.
+    columns: Vec<u32>,
     anchors: usize,
-    /// Where a candidate that is an anchor meets itself.
-    own_places: Vec<Option<usize>>,
-    bins: Vec<u8>,
+    /// How many blocks of `bins` a column has. Places past the anchors are zero.
+    blocks: usize,
+    /// Where a column that is an anchor meets itself.
+    own_places: Vec<Option<u16>>,
+    bins: Vec<[u8; BLOCK]>,
 }
 
-impl Comparison<'_> {
-    /// A candidate's bins with all anchors but itself.
+impl Comparison {
+    /// A column's blocks of bins, and among them the bin with itself, which is no pair.
     #[inline]
-    fn pairs(&self, place: usize) -> [&[u8]; 2] {
-        let bins = &self.bins[place * self.anchors..][..self.anchors];
-        self.own_places[place].map_or([bins, &[]], |own| [&bins[..own], &bins[own + 1..]])
+    fn bins(&self, place: usize) -> (&[[u8; BLOCK]], Option<u8>) {
+        let blocks = &self.bins[place * self.blocks..][..self.blocks];
+        (blocks, self.own_places[place].map(|own| blocks.as_flattened()[usize::from(own)]))
     }
 
     fn beta(&self, set: &[u32], least_mean: f64) -> Beta {
-        let mut histogram = Histogram::default();
-        for place in spread(set, 8 * BLOCK).filter_map(|column| self.candidates.binary_search(column).ok()) {
-            self.pairs(place).into_iter().flatten().for_each(|&bin| histogram.0[bin as usize] += 1);
+        // Clones all fall in one bin, and counts of one number in a row would each wait for the last.
+        let (mut lanes, mut own_bins) = ([[0u32; BINS]; 4], Vec::new());
+        for place in spread(set, MEMBERS_FITTED).filter_map(|column| self.columns.binary_search(column).ok()) {
+            let (blocks, own) = self.bins(place);
+            for (lane, &bin) in blocks.as_flattened()[..self.anchors].iter().enumerate() {
+                lanes[lane % 4][usize::from(bin)] += 1;
+            }
+            own_bins.extend(own);
         }
+        let mut histogram = Histogram(std::array::from_fn(|bin| lanes.iter().map(|lane| lane[bin]).sum()));
+        own_bins.into_iter().for_each(|bin| histogram.0[usize::from(bin)] -= 1);
         Beta::fit(&histogram, least_mean, 1.0)
     }
 
-    /// A candidate's mean log-likelihood ratio.
+    /// A column's mean log-likelihood ratio.
     #[inline]
-    fn mean_ratio(&self, place: usize, ratios: &[f32; super::beta::BINS]) -> f32 {
-        let [before, after] = self.pairs(place);
-        let sum = |bins: &[u8]| bins.iter().map(|&bin| ratios[bin as usize]).sum::<f32>();
-        (sum(before) + sum(after)) / (before.len() + after.len()) as f32
+    fn mean_ratio(&self, place: usize, ratios: &[f32; BINS]) -> f32 {
+        let ((blocks, own), ratio) = (self.bins(place), |bin: u8| ratios[usize::from(bin)]);
+        let (fours, rest) = blocks.as_flattened()[..self.anchors].as_chunks();
+        let sums = fours.iter().map(|&[a, b, c, d]| (ratio(a) + ratio(b)) + (ratio(c) + ratio(d)));
+        let sum = sums.sum::<f32>() + rest.iter().copied().map(ratio).sum::<f32>();
+        (sum - own.map_or(0.0, ratio)) / (self.anchors - usize::from(own.is_some())) as f32
     }
 
     #[inline]
     fn mean_correlation(&self, place: usize) -> f32 {
-        let [before, after] = self.pairs(place);
-        let sum = |bins: &[u8]| bins.iter().copied().map(u32::from).sum::<u32>();
-        (sum(before) + sum(after)) as f32 / (before.len() + after.len()) as f32 / f32::from(bin(1.0))
+        let (blocks, own) = self.bins(place);
+        let sum = blocks.iter().map(|bins| bins.iter().copied().map(u32::from).sum::<u32>()).sum::<u32>();
+        let pairs = self.anchors - usize::from(own.is_some());
+        (sum - own.map_or(0, u32::from)) as f32 / (pairs * usize::from(bin(1.0))) as f32
     }
 }
 

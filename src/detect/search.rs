@@ -76,7 +76,7 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
         for seed in matrix.seeds(self.model.sign, self.threshold, self.least_members) {
             let covered = seed.iter().filter(|&&column| self.is_covered[column as usize]).count();
-            if 4 * covered < 3 * seed.len() {
+            if 4 * covered < 3 * seed.len() && matrix.is_promising(&seed, self.threshold, self.least_members) {
                 self.explore(&seed);
             }
         }
@@ -126,13 +126,12 @@ impl<'a, C: Columns> Finder<'a, C> {
         if self.is_known(&component) {
             return;
         }
-        let near = self.close_to(&component, self.threshold - REACH);
-        let candidates: Vec<u32> = near.iter().map(|pair| pair.0).collect();
-        let by_rps: Vec<u32> =
-            near.iter().filter(|pair| sign.closeness(pair.1) > self.threshold).map(|pair| pair.0).collect();
+        let columns_within = |floor| Vec::from_iter(self.close_to(&component, floor).iter().map(|pair| pair.0));
+        let by_rps = columns_within(self.threshold);
         if self.is_taken(by_rps.iter().copied()) {
             return;
         }
+        let candidates = columns_within(self.threshold - REACH);
         let background = *self.background.get_or_insert_with(|| PairSample::new(matrix).background(sign, &[]));
         let Some(set) = self.model.fit(matrix, &candidates, vec![by_rps.clone()], |_| background).pop() else { return };
         if set.len() < self.least_members {

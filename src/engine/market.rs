@@ -7,8 +7,12 @@ use crate::config::{Detection, Sliding};
 use crate::detect::market::{self, Window};
 use crate::hash;
 use crate::incident::{self, Finding, Timing, Tracker};
+use crate::sharing::Sharing;
 use crate::time::{DAY, Millis};
 use crate::window::{Bars, Body, BodyRef};
+
+/// This many returns cost about as much as one request on the web.
+const CELLS_TO_A_REQUEST: usize = 4;
 
 pub struct Market {
     bars: Bars,
@@ -31,6 +35,11 @@ impl Market {
     }
 
     fn examine(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
+        let cells = self.bars.symbols().len() * detection.windows[0].size as usize;
+        Sharing::of(cells / CELLS_TO_A_REQUEST).enter(|| self.examine_here(detection, progress, tracker, output));
+    }
+
+    fn examine_here(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
         let Some(window) = Window::latest(detection, &self.bars) else { return };
         let seed = [progress.latest as u64, detection.seed].into_iter().fold(hash::text(tracker.key()), hash::combine);
         let examination = window.examine(tracker, seed);

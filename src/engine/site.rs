@@ -1,7 +1,5 @@
 //! A site's windows of every size, and their histories.
 
-use rayon::prelude::*;
-
 use super::Output;
 use super::key::{Progress, Stream};
 use super::state::{Entry, StateError, Stored, encode};
@@ -11,7 +9,7 @@ use crate::detect::{Known, Verdict};
 use crate::hash;
 use crate::incident::{self, Finding, Timing, Tracker};
 use crate::time::{self, Millis};
-use crate::window::{Body, BodyRef, Slice};
+use crate::window::{Body, BodyRef, Slice, Traffic};
 
 pub struct Site {
     /// Oldest first, for as long as the longest window needs them.
@@ -53,7 +51,7 @@ impl Site {
             let timing = Timing { size, seen: verdict.active.end, patience, memory: longest(detection).size };
             Finding::web(detection, &window.traffic, verdict, timing)
         };
-        let findings: Vec<Finding> = examination.verdicts.into_par_iter().map(finding).collect();
+        let findings = window.traffic.sharing.filter_map(examination.verdicts, |verdict| Some(finding(verdict)));
         let mut gained: Vec<u64> = findings.into_iter().flat_map(|finding| tracker.observe(finding)).collect();
         gained.retain(|&client| tracker.is_hidden(client));
         gained.sort_unstable();
@@ -95,7 +93,8 @@ impl Stream for Site {
         let now = progress.now;
         for (index, window) in detection.windows.iter().enumerate() {
             if now % window.step == 0 && now - window.size < progress.latest {
-                self.examine(detection, index, now, true, tracker, output);
+                let sharing = Traffic::within(&self.slices, &(now - window.size..now)).1;
+                sharing.enter(|| self.examine(detection, index, now, true, tracker, output));
             }
         }
         tracker.publish(now, &mut output.alerts);

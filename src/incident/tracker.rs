@@ -24,8 +24,18 @@ pub struct Tracker {
     /// Oldest first. Closed ones stay for as long as a window can show their group.
     incidents: Vec<Incident>,
     pub next_number: u64,
-    /// Every member's standing, and whether history must not learn from it. Built when first needed.
-    roll: OnceLock<HashMap<u64, (Standing, bool)>>,
+    /// Built when first needed.
+    roll: OnceLock<HashMap<u64, Enrolment>>,
+}
+
+/// What the incidents together say of one member.
+#[derive(Clone, Copy)]
+struct Enrolment {
+    standing: Standing,
+    /// History must not learn from it.
+    is_hidden: bool,
+    /// The number of its open incident, if it has exactly one.
+    only_incident: Option<u64>,
 }
 
 impl Tracker {
@@ -48,7 +58,7 @@ impl Tracker {
         *self = Self::new(self.profile, self.key.clone(), self.allowed.clone());
     }
 
-    fn roll(&self) -> &HashMap<u64, (Standing, bool)> {
+    fn roll(&self) -> &HashMap<u64, Enrolment> {
         self.roll.get_or_init(|| {
             let mut roll = HashMap::default();
             self.incidents.iter().for_each(|incident| enrol(&mut roll, incident, incident.members()));
@@ -75,10 +85,17 @@ impl Tracker {
             return Vec::new();
         }
         let hashes: Vec<u64> = finding.members.iter().map(|member| hash::text(&member.id)).collect();
-        let named: Vec<u64> =
-            hashes.iter().copied().filter(|&member| self.standing(member) == Standing::Open).collect();
+        let (mut counts, mut in_several) = (HashMap::<u64, usize>::default(), Vec::new());
+        for &member in &hashes {
+            match self.roll().get(&member) {
+                Some(&Enrolment { only_incident: Some(number), .. }) => *counts.entry(number).or_default() += 1,
+                Some(Enrolment { standing: Standing::Open, .. }) => in_several.push(member),
+                _ => {}
+            }
+        }
         let kinship = |(place, incident): (usize, &Incident)| {
-            let shared = named.iter().filter(|&&member| incident.has(member)).count();
+            let shared = counts.get(&incident.number).unwrap_or(&0)
+                + in_several.iter().filter(|&&member| incident.has(member)).count();
             // Half of any set of symbols can be in a market-wide incident by chance.
             let is_inside =
                 if incident.dwarfs(&finding) { 8 * shared >= 7 * hashes.len() } else { 2 * shared >= hashes.len() };
@@ -95,8 +112,8 @@ impl Tracker {
             Some((&(_, closest), others)) => {
                 // A member is named once, so those that a related incident has named stay there.
                 let stays = |member: u64| {
-                    !self.incidents[closest].has(member)
-                        && others.iter().any(|other| self.incidents[other.1].has(member))
+                    others.iter().any(|other| self.incidents[other.1].has(member))
+                        && !self.incidents[closest].has(member)
                 };
                 let mut hashes = hashes.iter();
                 finding.members.retain(|_| hashes.next().is_some_and(|&member| !stays(member)));
@@ -190,11 +207,15 @@ impl Tracker {
     }
 }
 
-fn enrol(roll: &mut HashMap<u64, (Standing, bool)>, incident: &Incident, members: impl Iterator<Item = u64>) {
+fn enrol(roll: &mut HashMap<u64, Enrolment>, incident: &Incident, members: impl Iterator<Item = u64>) {
     for member in members {
-        let (standing, is_hidden) = roll.entry(member).or_insert((Standing::Unnamed, false));
-        if *standing != Standing::Open {
-            *standing = if incident.is_open { Standing::Open } else { Standing::Closed(incident.active.end) };
+        let unnamed = Enrolment { standing: Standing::Unnamed, is_hidden: false, only_incident: None };
+        let Enrolment { standing, is_hidden, only_incident } = roll.entry(member).or_insert(unnamed);
+        if incident.is_open {
+            *only_incident = (*standing != Standing::Open).then_some(incident.number);
+            *standing = Standing::Open;
+        } else if *standing != Standing::Open {
+            *standing = Standing::Closed(incident.active.end);
         }
         *is_hidden |= !incident.is_provisional;
     }
@@ -202,11 +223,11 @@ fn enrol(roll: &mut HashMap<u64, (Standing, bool)>, incident: &Incident, members
 
 impl Known for Tracker {
     fn standing(&self, member: u64) -> Standing {
-        self.roll().get(&member).map_or(Standing::Unnamed, |entry| entry.0)
+        self.roll().get(&member).map_or(Standing::Unnamed, |entry| entry.standing)
     }
 
     fn is_hidden(&self, member: u64) -> bool {
-        self.roll().get(&member).is_some_and(|entry| entry.1)
+        self.roll().get(&member).is_some_and(|entry| entry.is_hidden)
     }
 
     fn baseline(&self, signature: &Signature, window: i64) -> Option<&Baseline> {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::names::{Names, Translation};
 use super::url;
 use crate::config::Limits;
+use crate::sorting::sort_in_buckets;
 
 /// The target under which all of a client's static assets are counted.
 pub const ASSETS: &str = "";
@@ -77,14 +78,14 @@ impl Requests {
 
     /// Sums equal cells.
     pub fn compact(&mut self) {
-        self.compact_by(|cell| (u64::from(cell.client) << 32 | u64::from(cell.target), cell.agent.into()));
+        self.compact_by(|client| client, |cell| (cell.target, cell.agent.into()));
     }
 
-    /// Orders the cells by `place`, and sums those that have the same.
-    pub fn compact_by(&mut self, place: impl Fn(&RequestCell) -> (u64, u64)) {
-        self.cells.sort_unstable_by_key(&place);
+    /// Orders the cells by their client's rank and then by `place`, and sums those that have the same.
+    pub fn compact_by(&mut self, rank: impl Fn(u32) -> u32, place: impl Fn(&RequestCell) -> (u32, u64)) {
+        sort_in_buckets(&mut self.cells, self.clients.len(), |cell| rank(cell.client) as usize, &place);
         self.cells.dedup_by(|cell, kept| {
-            let is_equal = place(cell) == place(kept);
+            let is_equal = cell.client == kept.client && place(cell) == place(kept);
             if is_equal {
                 kept.count = kept.count.saturating_add(cell.count);
             }

@@ -8,6 +8,7 @@ use super::names::Names;
 use super::requests::{ASSETS, RequestCell, Requests};
 use super::url::{self, Target};
 use crate::hash;
+use crate::sorting::sort_by_hash;
 use crate::time::Millis;
 
 pub struct Slice {
@@ -16,19 +17,36 @@ pub struct Slice {
     pub requests: Requests,
     /// Those that are not for assets.
     pub page_requests: u64,
-    /// Each client's hash, and its cells.
-    pub(super) visits: Vec<(u64, Range<u32>)>,
-    /// By target.
+    /// Ordered by hash.
+    pub(super) visits: Vec<Visit>,
+    /// The cells that are not for assets, in their order.
+    pub(super) views: Vec<View>,
+    /// The targets that have views, ordered by hash.
     pub(super) pages: Vec<Page>,
-    /// The targets that have cells, ordered by hash.
-    pub(super) page_order: Vec<u32>,
     pub(super) parameters: Vec<Parameter>,
     /// Who sent each parameter's name and each `name=value`.
     pub(super) senders: Vec<(u64, Senders)>,
     pub(super) agents: Vec<Agent>,
 }
 
+/// What one client did.
+pub(super) struct Visit {
+    pub hash: u64,
+    pub client: u32,
+    pub views: Range<u32>,
+    pub loads_assets: bool,
+}
+
+pub(super) struct View {
+    /// The page's template and the user agent, in one hash.
+    pub label: u64,
+    pub page: u32,
+    pub agent: u32,
+    pub count: u32,
+}
+
 pub struct Page {
+    pub(super) target: u32,
     pub hash: u64,
     pub template: u64,
     pub(super) path: u64,
@@ -70,59 +88,82 @@ pub struct Agent {
     pub family: u64,
 }
 
-/// The names' hashes, and each name's place when ordered by them.
-fn hashes_and_ranks(names: &Names) -> (Vec<u64>, Vec<u32>) {
-    let hashes: Vec<u64> = names.iter().map(hash::text).collect();
-    let mut order: Vec<(u64, u32)> = hashes.iter().copied().zip(0..).collect();
-    order.sort_unstable();
+/// The names' hashes and positions, ordered by hash, and each name's place in that order.
+fn in_hash_order(names: &Names) -> (Vec<(u64, u32)>, Vec<u32>) {
+    let mut order: Vec<(u64, u32)> = names.iter().map(hash::text).zip(0..).collect();
+    sort_by_hash(&mut order, |entry| entry.0);
     let mut ranks = vec![0; order.len()];
-    (0..).zip(order).for_each(|(rank, (_, id))| ranks[id as usize] = rank);
-    (hashes, ranks)
+    (0..).zip(&order).for_each(|(rank, &(_, id))| ranks[id as usize] = rank);
+    (order, ranks)
 }
+
+/// The place of a target that is no page.
+const NO_PAGE: u32 = u32::MAX;
 
 impl Slice {
     pub fn new(start: Millis, mut requests: Requests) -> Self {
-        let (client_hashes, client_ranks) = hashes_and_ranks(&requests.clients);
-        let (target_hashes, target_ranks) = hashes_and_ranks(&requests.targets);
+        let (clients, client_ranks) = in_hash_order(&requests.clients);
+        let (targets, target_ranks) = in_hash_order(&requests.targets);
         let agents: Vec<Agent> = requests
             .agents
             .iter()
             .map(|agent| Agent { hash: hash::text(agent), family: url::hash_without_numbers(agent) })
             .collect();
-        requests.compact_by(|cell: &RequestCell| {
-            let (client, target) = (client_ranks[cell.client as usize], target_ranks[cell.target as usize]);
-            (u64::from(client) << 32 | u64::from(target), agents[cell.agent as usize].hash)
-        });
+        let place = |cell: &RequestCell| (target_ranks[cell.target as usize], agents[cell.agent as usize].hash);
+        requests.compact_by(|client| client_ranks[client as usize], place);
         requests.shrink();
+        let (visits, views, pages, parameters, senders) = Default::default();
+        let mut slice = Self { start, requests, page_requests: 0, visits, views, pages, parameters, senders, agents };
+        let page_of = slice.list_pages(&targets);
+        slice.list_visits(|client| clients[client_ranks[client as usize] as usize].0, &page_of);
+        slice
+    }
 
-        let (mut parameters, mut template) = (Vec::new(), String::new());
-        let page = |(text, hash): (&str, u64)| {
-            let (target, first) = (Target(text), parameters.len() as u32);
-            let path = if target.path().len() == text.len() { hash } else { hash::text(target.path()) };
-            parameters.extend(target.parameters().map(|parameter| Parameter::new(path, parameter)));
+    /// Returns each target's place among the pages.
+    fn list_pages(&mut self, targets: &[(u64, u32)]) -> Vec<u32> {
+        let (mut page_of, mut template) = (vec![NO_PAGE; targets.len()], String::new());
+        self.requests.cells.iter().for_each(|cell| page_of[cell.target as usize] = 0);
+        self.pages.reserve_exact(targets.len());
+        for &(hash, id) in targets {
+            let (target, first) = (Target(self.requests.targets.get(id)), self.parameters.len() as u32);
+            if page_of[id as usize] == NO_PAGE || target.0 == ASSETS {
+                page_of[id as usize] = NO_PAGE;
+                continue;
+            }
+            let mut path = hash;
+            if target.path().len() < target.0.len() {
+                path = hash::text(target.path());
+                self.parameters.extend(target.parameters().map(|parameter| Parameter::new(path, parameter)));
+            }
             target.write_template(&mut template);
-            Page { hash, template: hash::text(&template), path, parameters: first..parameters.len() as u32 }
-        };
-        let pages: Vec<Page> = requests.targets.iter().zip(target_hashes).map(page).collect();
+            page_of[id as usize] = self.pages.len() as u32;
+            let parameters = first..self.parameters.len() as u32;
+            self.pages.push(Page { target: id, hash, template: hash::text(&template), path, parameters });
+        }
+        page_of
+    }
 
-        let (mut visits, mut senders) = (Vec::with_capacity(client_hashes.len()), HashMap::default());
-        let mut ranked_pages = vec![None; pages.len()];
-        let (mut end, mut page_requests) = (0, 0);
-        for cells in requests.cells.chunk_by(|a, b| a.client == b.client) {
-            let client = client_hashes[cells[0].client as usize];
-            visits.push((client, end..end + cells.len() as u32));
-            end += cells.len() as u32;
-            for cell in cells.iter().filter(|cell| requests.targets.get(cell.target) != ASSETS) {
-                page_requests += u64::from(cell.count);
-                ranked_pages[target_ranks[cell.target as usize] as usize] = Some(cell.target);
-                for parameter in pages[cell.target as usize].parameters.clone().map(|place| parameters[place as usize])
-                {
-                    Senders::One(client).note(parameter.name, &mut senders);
-                    Senders::One(client).note(parameter.pair, &mut senders);
+    fn list_visits(&mut self, hash_of: impl Fn(u32) -> u64, page_of: &[u32]) {
+        let mut senders = HashMap::default();
+        self.visits.reserve_exact(self.requests.clients.len());
+        self.views.reserve_exact(self.requests.cells.len());
+        for cells in self.requests.cells.chunk_by(|a, b| a.client == b.client) {
+            let (client, first) = (cells[0].client, self.views.len());
+            let hash = hash_of(client);
+            for &RequestCell { target, agent, count, .. } in cells {
+                let place = page_of[target as usize];
+                let Some(page) = self.pages.get(place as usize) else { continue };
+                self.page_requests += u64::from(count);
+                let label = page.template ^ self.agents[agent as usize].hash.rotate_left(1);
+                self.views.push(View { label, page: place, agent, count });
+                for parameter in page.parameters.clone().map(|place| self.parameters[place as usize]) {
+                    Senders::One(hash).note(parameter.name, &mut senders);
+                    Senders::One(hash).note(parameter.pair, &mut senders);
                 }
             }
+            let loads_assets = self.views.len() - first < cells.len();
+            self.visits.push(Visit { hash, client, views: first as u32..self.views.len() as u32, loads_assets });
         }
-        let (page_order, senders) = (ranked_pages.into_iter().flatten().collect(), senders.into_iter().collect());
-        Self { start, requests, page_requests, visits, pages, page_order, parameters, senders, agents }
+        self.senders = senders.into_iter().collect();
     }
 }

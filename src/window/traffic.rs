@@ -1,17 +1,19 @@
 //! A web window: its slices joined by client, and their targets mapped to rows.
 
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
-use super::requests::{ASSETS, RequestCell};
-use super::slice::{Agent, Page, Parameter, Senders, Slice};
+use super::slice::{Agent, Page, Parameter, Senders, Slice, View};
 use super::url::Target;
 use crate::config::Limits;
 use crate::hash;
+use crate::sharing::Sharing;
+use crate::sorting::sort_by_hash;
 use crate::time::Millis;
 
-/// The row of assets, and of targets past the limit.
+/// The row of targets past the limit.
 const NO_ROW: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,20 +29,30 @@ pub struct Traffic<'a> {
     pub slices: &'a [Slice],
     /// Rows and clients past the limits.
     pub left_out: usize,
-    /// Ordered by client, then by time.
-    visits: Vec<Visit>,
-    /// Where each visitor's visits start, and where the last one's end.
-    starts: Vec<u32>,
-    /// By slice and target.
-    row_of: Vec<Vec<u32>>,
+    pub sharing: Sharing,
+    /// Ordered by hash.
+    visitors: Vec<Visitor>,
+    /// Ordered by visitor, then by time.
+    cells: Vec<Cell>,
     rows: Vec<Row>,
     senders: Option<HashMap<u64, Senders>>,
 }
 
-struct Visit {
-    client: u64,
-    slice: u32,
+struct Visitor {
+    hash: u64,
     cells: Range<u32>,
+    /// A slice that has its name, and where.
+    name: (u32, u32),
+    loads_assets: bool,
+}
+
+/// A slice's view, with what every window reads of it.
+struct Cell {
+    label: u64,
+    row: u32,
+    count: u32,
+    slice: u32,
+    view: u32,
 }
 
 struct Row {
@@ -55,83 +67,120 @@ struct Row {
 pub struct Hit<'a> {
     pub row: u32,
     pub count: u32,
+    /// The page's template and the user agent, in one hash.
+    pub label: u64,
     pub slice: &'a Slice,
-    cell: &'a RequestCell,
+    view: u32,
 }
 
 impl<'a> Hit<'a> {
+    fn view(&self) -> &'a View {
+        &self.slice.views[self.view as usize]
+    }
+
     pub fn page(&self) -> &'a Page {
-        &self.slice.pages[self.cell.target as usize]
+        &self.slice.pages[self.view().page as usize]
     }
 
     pub fn target(&self) -> Target<'a> {
-        Target(self.slice.requests.targets.get(self.cell.target))
+        Target(self.slice.requests.targets.get(self.page().target))
     }
 
     pub fn agent(&self) -> Agent {
-        self.slice.agents[self.cell.agent as usize]
+        self.slice.agents[self.view().agent as usize]
     }
 
     pub fn agent_text(&self) -> &'a str {
-        self.slice.requests.agents.get(self.cell.agent)
+        self.slice.requests.agents.get(self.view().agent)
     }
 }
 
-/// The slices' visits in order, with where each client's start and where the last one's end.
-fn by_client(slices: &[Slice]) -> (Vec<Visit>, Vec<u32>) {
+/// Each visit's client, slice and place in it, ordered by client and then by time.
+fn by_client(slices: &[Slice]) -> Vec<(u64, u32, u32)> {
     let mut visits = Vec::with_capacity(slices.iter().map(|slice| slice.visits.len()).sum());
     for (place, slice) in (0..).zip(slices) {
-        visits.extend(slice.visits.iter().cloned().map(|(client, cells)| Visit { client, slice: place, cells }));
+        visits.extend(slice.visits.iter().enumerate().map(|(number, visit)| (visit.hash, place, number as u32)));
     }
-    // Each slice is in order already, so this stable sort only merges.
-    visits.sort_by_key(|visit| visit.client);
-    let is_edge =
-        |&place: &usize| place == 0 || place == visits.len() || visits[place].client != visits[place - 1].client;
-    let starts = (0..=visits.len()).filter(is_edge).map(|place| place as u32).collect();
-    (visits, starts)
+    if slices.len() > 1 {
+        sort_by_hash(&mut visits, |visit| visit.0);
+    }
+    visits
 }
 
 impl<'a> Traffic<'a> {
-    /// `slices` are in time order, and may reach outside `span`.
-    pub fn new(slices: &'a [Slice], span: Range<Millis>, rows: Rows, limits: Limits) -> Self {
+    /// Of `slices`, which are in time order, those in `span`, and how to share the work on them.
+    pub fn within(slices: &'a [Slice], span: &Range<Millis>) -> (&'a [Slice], Sharing) {
         let position = |moment| slices.partition_point(|slice| slice.start < moment);
         let slices = &slices[position(span.start)..position(span.end)];
-        let (visits, starts, row_of, senders) = Default::default();
-        let mut traffic = Self { span, slices, left_out: 0, visits, starts, row_of, rows: Vec::new(), senders };
-        let ((), (visits, mut starts)) = rayon::join(|| traffic.assign_rows(rows, limits.rows), || by_client(slices));
-        let left_out = (starts.len() - 1).saturating_sub(limits.columns);
-        starts.truncate(starts.len() - left_out);
-        Self { visits, starts, left_out: traffic.left_out + left_out, ..traffic }
+        (slices, Sharing::of(slices.iter().map(|slice| slice.views.len()).sum()))
     }
 
-    fn assign_rows(&mut self, rows: Rows, limit: usize) {
+    /// `slices` are in time order, and may reach outside `span`.
+    pub fn new(slices: &'a [Slice], span: Range<Millis>, rows: Rows, limits: Limits) -> Self {
+        let (slices, sharing) = Self::within(slices, &span);
+        let (visitors, cells, senders) = Default::default();
+        let mut traffic = Self { span, slices, left_out: 0, sharing, visitors, cells, rows: Vec::new(), senders };
+        let (row_of, visits) = sharing.join(|| traffic.assign_rows(rows, limits.rows), || by_client(slices));
+        traffic.gather(&visits, &row_of, limits.columns);
+        traffic
+    }
+
+    /// Returns the rows by slice and page.
+    fn assign_rows(&mut self, rows: Rows, limit: usize) -> Vec<Vec<u32>> {
+        let slices = self.slices;
+        // Slices have much in common, and a table far too large would be slow.
+        let room = |size_of: fn(&Slice) -> usize| {
+            slices.iter().map(size_of).sum::<usize>().min(4 * slices.iter().map(size_of).max().unwrap_or(0))
+        };
         if rows == Rows::Routes {
-            let all = self.senders.insert(HashMap::default());
-            self.slices.iter().flat_map(|slice| &slice.senders).for_each(|&(token, senders)| senders.note(token, all));
+            let all = self.senders.insert(HashMap::with_capacity(room(|slice| slice.senders.len())));
+            slices.iter().flat_map(|slice| &slice.senders).for_each(|&(token, senders)| senders.note(token, all));
         }
-        let mut known: HashMap<u64, u32> = HashMap::default();
-        known.reserve(self.slices.iter().map(|slice| slice.pages.len()).max().unwrap_or(0));
-        for (place, slice) in (0..).zip(self.slices) {
-            let mut row_of = vec![NO_ROW; slice.pages.len()];
-            for &target in &slice.page_order {
-                let hash = self.route(slice, &slice.pages[target as usize]);
-                if self.rows.len() >= limit && !known.contains_key(&hash) {
-                    self.left_out += 1;
-                    continue;
-                }
-                row_of[target as usize] = *known.entry(hash).or_insert_with(|| {
-                    self.rows.push(Row { hash, slice: place, target });
-                    self.rows.len() as u32 - 1
-                });
+        let mut known = HashMap::with_capacity(room(|slice| slice.pages.len()));
+        self.rows.reserve(known.capacity());
+        let mut row_of = |place: u32, page: &Page| match known.entry(self.route(&slices[place as usize], page)) {
+            Entry::Occupied(row) => *row.get(),
+            Entry::Vacant(_) if self.rows.len() >= limit => {
+                self.left_out += 1;
+                NO_ROW
             }
-            self.row_of.push(row_of);
+            Entry::Vacant(row) => {
+                self.rows.push(Row { hash: *row.key(), slice: place, target: page.target });
+                *row.insert(self.rows.len() as u32 - 1)
+            }
+        };
+        (0..).zip(slices).map(|(place, slice)| slice.pages.iter().map(|page| row_of(place, page)).collect()).collect()
+    }
+
+    fn gather(&mut self, visits: &[(u64, u32, u32)], row_of: &[Vec<u32>], limit: usize) {
+        let mut visitors = Vec::with_capacity(visits.len());
+        let mut cells = Vec::with_capacity(self.slices.iter().map(|slice| slice.views.len()).sum());
+        let visit_at = |&(_, slice, visit): &(u64, u32, u32)| &self.slices[slice as usize].visits[visit as usize];
+        let mut clients = visits.chunk_by(|a, b| a.0 == b.0);
+        for own in clients.by_ref().take(limit) {
+            let (first, mut loads_assets) = (cells.len() as u32, false);
+            for (slice, visit) in own.iter().map(|visit| (visit.1, visit_at(visit))) {
+                let (views, row_of) = (&self.slices[slice as usize].views, &row_of[slice as usize]);
+                loads_assets |= visit.loads_assets;
+                for view in visit.views.clone() {
+                    let View { label, page, count, .. } = views[view as usize];
+                    let row = row_of[page as usize];
+                    if row != NO_ROW {
+                        cells.push(Cell { label, row, count, slice, view });
+                    }
+                }
+            }
+            let name = (own[0].1, visit_at(&own[0]).client);
+            visitors.push(Visitor { hash: own[0].0, cells: first..cells.len() as u32, name, loads_assets });
         }
+        (self.visitors, self.cells, self.left_out) = (visitors, cells, self.left_out + clients.count());
     }
 
     fn is_shared(&self, token: u64) -> bool {
         self.senders.as_ref().is_none_or(|senders| senders.get(&token) == Some(&Senders::Several))
     }
 
+    #[inline]
     fn route(&self, slice: &Slice, page: &Page) -> u64 {
         if self.senders.is_none() {
             return page.hash;
@@ -145,41 +194,41 @@ impl<'a> Traffic<'a> {
 
     /// The number of clients. Each is known by its place among them, which follows its hash.
     pub fn visitors(&self) -> u32 {
-        self.starts.len() as u32 - 1
+        self.visitors.len() as u32
     }
 
-    fn visits_of(&self, visitor: u32) -> &[Visit] {
-        &self.visits[self.starts[visitor as usize] as usize..self.starts[visitor as usize + 1] as usize]
+    /// The number of hits of all visitors.
+    pub fn cells(&self) -> usize {
+        self.cells.len()
     }
 
     /// The hash of the visitor's name.
+    #[inline]
     pub fn client(&self, visitor: u32) -> u64 {
-        self.visits_of(visitor)[0].client
+        self.visitors[visitor as usize].hash
     }
 
     pub fn name(&self, visitor: u32) -> &'a str {
-        let visit = &self.visits_of(visitor)[0];
-        let requests = &self.slices[visit.slice as usize].requests;
-        requests.clients.get(requests.cells[visit.cells.start as usize].client)
-    }
-
-    #[inline]
-    fn cells(&self, visitor: u32) -> impl Iterator<Item = Hit<'a>> {
-        self.visits_of(visitor).iter().flat_map(|visit| {
-            let (slice, row_of) = (&self.slices[visit.slice as usize], &self.row_of[visit.slice as usize]);
-            let cells = &slice.requests.cells[visit.cells.start as usize..visit.cells.end as usize];
-            cells.iter().map(move |cell| Hit { row: row_of[cell.target as usize], count: cell.count, slice, cell })
-        })
+        let (slice, client) = self.visitors[visitor as usize].name;
+        self.slices[slice as usize].requests.clients.get(client)
     }
 
     /// The visitor's requests for pages, in time order.
     #[inline]
-    pub fn hits(&self, visitor: u32) -> impl Iterator<Item = Hit<'a>> {
-        self.cells(visitor).filter(|hit| hit.row != NO_ROW)
+    pub fn hits(&self, visitor: u32) -> impl DoubleEndedIterator<Item = Hit<'a>> {
+        let Range { start, end } = self.visitors[visitor as usize].cells;
+        let hit = |&Cell { label, row, count, slice, view }: &Cell| Hit {
+            row,
+            count,
+            label,
+            slice: &self.slices[slice as usize],
+            view,
+        };
+        self.cells[start as usize..end as usize].iter().map(hit)
     }
 
     pub fn loads_assets(&self, visitor: u32) -> bool {
-        self.cells(visitor).any(|hit| hit.target().0 == ASSETS)
+        self.visitors[visitor as usize].loads_assets
     }
 
     pub fn rows(&self) -> usize {
@@ -213,7 +262,7 @@ impl<'a> Traffic<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::window::requests::Requests;
+    use crate::window::requests::{ASSETS, Requests};
 
     fn rows_of(requests: &[(&str, &str)], rows: Rows) -> Vec<String> {
         let slice = |(start, &(client, target)): (i64, &(&str, &str))| {

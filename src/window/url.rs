@@ -47,12 +47,12 @@ pub struct Target<'a>(pub &'a str);
 impl<'a> Target<'a> {
     /// The method and the path.
     pub fn path(self) -> &'a str {
-        self.0.split_once('?').map_or(self.0, |parts| parts.0)
+        &self.0[..memchr::memchr(b'?', self.0.as_bytes()).unwrap_or(self.0.len())]
     }
 
     /// Each parameter's name, and its whole `name=value`.
     pub fn parameters(self) -> impl Iterator<Item = (&'a str, &'a str)> {
-        let query = self.0.split_once('?').map_or("", |parts| parts.1);
+        let query = self.0.get(self.path().len() + 1..).unwrap_or_default();
         let pairs = query.split('&').filter(|pair| !pair.is_empty());
         pairs.map(|pair| (pair.split_once('=').map_or(pair, |parts| parts.0), pair))
     }
@@ -71,12 +71,19 @@ impl<'a> Target<'a> {
     /// Writes the kind of page: the method, the section, the depth and the parameters' names.
     pub fn write_template(self, out: &mut String) {
         out.clear();
-        for (depth, segment) in self.path().split('/').enumerate() {
+        let (path, mut start) = (self.path(), 0);
+        // Segments are so short that a plain loop beats a search.
+        for (depth, bytes) in path.as_bytes().split(|&byte| byte == b'/').enumerate() {
+            let segment = &path[start..start + bytes.len()];
+            start += bytes.len() + 1;
             if depth > 0 {
                 out.push('/');
             }
             let is_kept = depth == 0 || segment.is_empty() || (depth == 1 && !looks_generated(segment));
             out.push_str(if is_kept { segment } else { "*" });
+        }
+        if path.len() == self.0.len() {
+            return;
         }
         for (place, (name, _)) in self.parameters().enumerate() {
             out.push(if place == 0 { '?' } else { '&' });

@@ -12,7 +12,8 @@ const VALUES: &str = r#""2026-03-01T10:00:07Z"|1772359207|1772359207.250|1772359
 
 fn object(required: &'static str) -> impl Strategy<Value = String> {
     let choice = |all: &'static str| select(all.split('|').collect::<Vec<_>>());
-    let entry = (choice(KEYS), choice(":|: "), choice(VALUES)).prop_map(|(key, colon, it)| format!("\"{key}\"{colon}{it}, "));
+    let entry =
+        (choice(KEYS), choice(":|: "), choice(VALUES)).prop_map(|(key, colon, it)| format!("\"{key}\"{colon}{it}, "));
     prop::collection::vec(entry, 0..4).prop_map(move |entries| format!("{{{}{required}}}", entries.concat()))
 }
 

@@ -13,7 +13,8 @@ pub struct Clients {
 
 impl Clients {
     pub fn new(traffic: &Traffic, centring: Centring, least_requests: u32) -> Self {
-        let matrix = Sparse::new(traffic.rows(), centring);
+        let mut matrix = Sparse::new(traffic.rows(), centring);
+        matrix.reserve(traffic.visitors() as usize, traffic.cells());
         Self::of(traffic, 0..traffic.visitors(), matrix, least_requests, |hit| hit.row)
     }
 
@@ -25,13 +26,12 @@ impl Clients {
         least_requests: u32,
         row_of: impl Fn(&Hit) -> u32,
     ) -> Self {
-        let (mut visitors, mut passers_by, mut counts) = (Vec::new(), vec![0; matrix.rows()], Vec::new());
+        let (mut visitors, mut passers_by) = (Vec::with_capacity(some.size_hint().0), vec![0; matrix.rows()]);
         for visitor in some {
-            counts.clear();
-            traffic.hits(visitor).for_each(|hit| counts.push((row_of(&hit), hit.count as f32)));
-            if counts.iter().map(|entry| entry.1).sum::<f32>() < least_requests as f32 {
-                counts.iter().for_each(|entry| passers_by[entry.0 as usize] += 1);
-            } else if matrix.push(&mut counts) {
+            let first_requests = traffic.hits(visitor).take(least_requests as usize).map(|hit| u64::from(hit.count));
+            if first_requests.sum::<u64>() < least_requests.into() {
+                traffic.hits(visitor).for_each(|hit| passers_by[row_of(&hit) as usize] += 1);
+            } else if matrix.push(traffic.hits(visitor).map(|hit| (row_of(&hit), hit.count as f32))) {
                 visitors.push(visitor);
             }
         }

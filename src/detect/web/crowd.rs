@@ -29,9 +29,10 @@ pub struct Spell {
 }
 
 impl Spell {
-    pub fn of<'a>(hits: impl Iterator<Item = Hit<'a>>, pane: Millis) -> Self {
-        let (first, last) = hits.fold((None, 0), |(first, _), hit| (first.or(Some(hit.slice.start)), hit.slice.start));
-        Self { first: first.unwrap_or(last), last, pane }
+    pub fn of<'a>(hits: impl DoubleEndedIterator<Item = Hit<'a>>, pane: Millis) -> Self {
+        let mut starts = hits.map(|hit| hit.slice.start);
+        let first = starts.next().unwrap_or(0);
+        Self { first, last: starts.next_back().unwrap_or(first), pane }
     }
 
     pub fn of_all(spells: impl Iterator<Item = Self>) -> Option<Self> {
@@ -171,10 +172,11 @@ impl Gathering<'_> {
     /// Whether over `most` clients went about half the members' way, through `row`. A crowd thins out by degrees,
     /// so more stop halfway than go on; a program's copies all finish.
     fn has_fringe(&self, row: u32, most: usize) -> bool {
-        let coverage = |column: u32| self.script.coverage(self.clients.matrix.column(column));
+        let matrix = &self.clients.matrix;
+        let coverage = |column: u32| self.script.coverage(matrix, matrix.column(column));
         let way = median(spread(self.members, MEMBERS_ASKED).map(|&member| coverage(member)).collect()).unwrap_or(1.0);
         let is_halfway = |&column: &u32| self.excused.binary_search(&column).is_err() && coverage(column) >= 0.45 * way;
-        let one_request_counts = self.script.coverage(&[(row, 1.0)]) >= 0.3 * way;
+        let one_request_counts = self.script.coverage(matrix, &[(row, 1.0)]) >= 0.3 * way;
         let passers_by = if one_request_counts { self.clients.passers_by[row as usize] } else { 0 };
         most.checked_sub(passers_by as usize)
             .is_none_or(|room| self.outsiders(row).filter(is_halfway).nth(room).is_some())

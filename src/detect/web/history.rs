@@ -10,6 +10,7 @@ use crate::correlation::Correlations;
 use crate::detect::Known;
 use crate::detect::usual::Observation;
 use crate::hash;
+use crate::sorting::sort_by_hash;
 use crate::time::{DAY, HOUR, Millis};
 use crate::window::Traffic;
 
@@ -55,7 +56,7 @@ pub struct Snapshot {
     label_floor: u32,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct PastClient {
     client: u64,
     length: f32,
@@ -64,6 +65,7 @@ struct PastClient {
 }
 
 /// A client of an earlier window, compared with a script.
+#[derive(Clone, Copy, Default)]
 pub struct Match {
     pub client: u64,
     pub correlation: f32,
@@ -77,7 +79,7 @@ fn keep_lowest<T>(items: &mut Vec<(f32, T)>, most: usize, mut fits: impl FnMut(&
         items.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0));
         items.truncate(most + 1);
     }
-    items.sort_by(|a, b| a.0.total_cmp(&b.0));
+    items.sort_by_key(|item| item.0.to_bits());
     let kept = items.iter().take(most).take_while(|item| fits(&item.1)).count();
     let cut = items.get(kept).map_or(f32::INFINITY, |item| item.0);
     items.truncate(kept);
@@ -95,16 +97,26 @@ impl Snapshot {
             .map(|column| (hash::unit(client_of(column)) / heaviness(column), column))
             .collect();
         let (population, mut cells_needed) = (sample.len() as u32, 0);
-        let chance_per_request = keep_lowest(&mut sample, MOST_CLIENTS, |&column| {
-            cells_needed += matrix.column(column).len().min(MOST_CELLS_OF_A_CLIENT);
-            cells_needed <= MOST_CELLS
-        });
-        sample.sort_unstable_by_key(|&(_, column)| column);
-        let (mut past_clients, mut cells, mut own) = (Vec::new(), Vec::new(), Vec::new());
+        let cells_of = |column: u32| matrix.column(column).len().min(MOST_CELLS_OF_A_CLIENT);
+        let mut chance_per_request = f32::INFINITY;
+        if sample.len() > MOST_CLIENTS || sample.iter().map(|pair| cells_of(pair.1)).sum::<usize>() > MOST_CELLS {
+            chance_per_request = keep_lowest(&mut sample, MOST_CLIENTS, |&column| {
+                cells_needed += cells_of(column);
+                cells_needed <= MOST_CELLS
+            });
+            sample.sort_unstable_by_key(|&(_, column)| column);
+        }
+        let (mut past_clients, mut own) = (Vec::with_capacity(sample.len()), Vec::new());
+        let mut cells = Vec::with_capacity(sample.iter().map(|pair| cells_of(pair.1)).sum());
         for (place, (_, column)) in (0..).zip(sample) {
             let length = matrix.column(column).iter().map(|entry| entry.1 * entry.1).sum::<f32>().sqrt();
             let weight = (heaviness(column) * chance_per_request).recip().max(1.0);
             past_clients.push(PastClient { client: client_of(column), length, weight });
+            if matrix.column(column).len() <= MOST_CELLS_OF_A_CLIENT {
+                let cell = |&(row, count): &(u32, f32)| (traffic.row_hash(row) as u32, place, count);
+                cells.extend(matrix.column(column).iter().map(cell));
+                continue;
+            }
             own.extend(matrix.column(column).iter().map(|&(row, count)| {
                 let row = traffic.row_hash(row);
                 (hash::unit(row) / count, (row as u32, count))
@@ -113,7 +125,7 @@ impl Snapshot {
             let least_count = keep_lowest(&mut own, MOST_CELLS_OF_A_CLIENT, |_| true).recip();
             cells.extend(own.drain(..).map(|(_, (row, count))| (row, place, count.max(least_count))));
         }
-        cells.sort_unstable_by_key(|cell| (cell.0, cell.1));
+        sort_by_hash(&mut cells, |cell| u64::from(cell.0) << 32);
 
         labels.sort_unstable_by_key(|&(label, count)| (std::cmp::Reverse(count), label));
         let label_floor = labels.get(MOST_LABELS).map_or(0, |label| label.1);
@@ -129,26 +141,33 @@ impl Snapshot {
         self.cells.iter().all(|cell| usize::from(cell.1) < self.clients.len())
     }
 
+    /// `sums` are by client, and zero before and after.
     fn matches(&self, rows: &[(u32, f32)], floor: f32, sums: &mut Vec<(f32, f32)>) -> Vec<Match> {
         sums.resize(sums.len().max(self.clients.len()), (0.0, 0.0));
-        let mut touched = Vec::with_capacity(64);
-        for &(row, weight) in rows {
+        let cells_of = |row: u32| {
             let cells = &self.cells[self.cells.partition_point(|cell| cell.0 < row)..];
-            for &(_, place, count) in cells.iter().take_while(|cell| cell.0 == row) {
+            &cells[..cells.iter().take_while(|cell| cell.0 == row).count()]
+        };
+        let runs: Vec<_> = rows.iter().map(|&(row, weight)| (cells_of(row), weight)).collect();
+        // Which clients are new, and which match, is a toss-up, so all are written and only those are counted.
+        let (mut touched, mut count) = (vec![0; runs.iter().map(|run| run.0.len()).sum()], 0);
+        for (cells, weight) in runs {
+            for &(_, place, requests) in cells {
                 let (dot, volume) = &mut sums[usize::from(place)];
-                if *volume == 0.0 {
-                    touched.push(usize::from(place));
-                }
-                *dot += weight * count;
-                *volume += count;
+                touched[count] = place;
+                count += usize::from(*volume == 0.0);
+                (*dot, *volume) = (*dot + weight * requests, *volume + requests);
             }
         }
-        let compared = touched.into_iter().map(|place| {
+        let (mut matches, mut kept) = (vec![Match::default(); count], 0);
+        for place in touched[..count].iter().map(|&place| usize::from(place)) {
             let (PastClient { client, length, weight }, (dot, volume)) =
-                (&self.clients[place], std::mem::take(&mut sums[place]));
-            Match { client: *client, correlation: dot / length, volume, weight: *weight }
-        });
-        compared.filter(|past| past.correlation >= floor && past.weight > 0.0).collect()
+                (self.clients[place], std::mem::take(&mut sums[place]));
+            matches[kept] = Match { client, correlation: dot / length, volume, weight };
+            kept += usize::from((dot / length >= floor) & (weight > 0.0));
+        }
+        matches.truncate(kept);
+        matches
     }
 }
 
@@ -256,16 +275,17 @@ impl PastWindow<'_> {
         Observation { count: 0.0, sightings: 0.0, rate, coverage: self.coverage, population }
     }
 
+    pub fn clients_with(&self, label: u64) -> f32 {
+        self.snapshot.map_or(0, |snapshot| {
+            let place = snapshot.labels.binary_search_by_key(&label, |entry| entry.0);
+            place.map_or(snapshot.label_floor, |place| snapshot.labels[place].1)
+        }) as f32
+    }
+
     /// The clients with `label`, beside the others with the `wider` one.
     pub fn labelled(&self, label: u64, wider: u64) -> Observation {
-        let clients_with = |label: u64| {
-            self.snapshot.map_or(0, |snapshot| {
-                let place = snapshot.labels.binary_search_by_key(&label, |entry| entry.0);
-                place.map_or(snapshot.label_floor, |place| snapshot.labels[place].1)
-            }) as f32
-        };
-        let count = clients_with(label);
-        let population = (clients_with(wider) - count).max(0.0);
+        let count = self.clients_with(label);
+        let population = (self.clients_with(wider) - count).max(0.0);
         Observation { count, sightings: count, rate: 1.0, coverage: self.coverage, population }
     }
 }

@@ -51,11 +51,9 @@ fn level_of(volume: f32) -> usize {
     ((volume as u32).max(1).ilog2() as usize).min(LEVELS - 1)
 }
 
-/// The counts that a client adds to.
-fn counts_of(is_close: bool, volume: f32) -> impl Iterator<Item = usize> {
-    let level = level_of(volume);
-    let own = if is_close { Count::Close } else { Count::Loose }.at(level);
-    (0..if is_close { level + 1 } else { 0 }).map(|level| Count::Cumulative.at(level)).chain([own])
+/// The count that a client adds to, beside the cumulative ones.
+fn own_count(is_close: bool, volume: f32) -> usize {
+    if is_close { Count::Close } else { Count::Loose }.at(level_of(volume))
 }
 
 struct Suspect {
@@ -70,7 +68,7 @@ struct Suspect {
 
 impl Suspect {
     fn own_count(&self) -> usize {
-        if self.is_close { Count::Close } else { Count::Loose }.at(level_of(self.volume))
+        own_count(self.is_close, self.volume)
     }
 
     fn is_typical(&self, typical_volume: f32) -> bool {
@@ -111,8 +109,9 @@ pub(super) fn verdict(court: &Court, clients: &Clients, group: &Group<SparseDire
 impl<'a> Case<'a> {
     fn open(court: &'a Court<'a>, clients: &'a Clients, script: Script) -> Option<Self> {
         let (traffic, threshold) = (court.traffic, court.detection.threshold);
-        let (mut suspects, mut excused) = (Vec::new(), Vec::new());
-        for (column, correlation) in clients.matrix.near(&script.direction, (threshold - REACH).max(0.01)) {
+        let near = clients.matrix.near(&script.direction, (threshold - REACH).max(0.01));
+        let (mut suspects, mut excused) = (Vec::with_capacity(near.len()), Vec::new());
+        for (column, correlation) in near {
             let visitor = clients.visitors[column as usize];
             let client = traffic.client(visitor);
             let standing = court.known.standing(client);
@@ -147,6 +146,10 @@ impl<'a> Case<'a> {
             Some(Baseline::Counts(frozen)) if frozen.len() == 3 * LEVELS => Some(frozen),
             _ => None,
         };
+        if let Some(frozen) = frozen.filter(|_| self.suspects.iter().all(|suspect| suspect.is_named)) {
+            self.usual.clone_from(frozen);
+            return true;
+        }
         let sizes = (1..LEVELS).map(|level| self.heart(level).count());
         let sizes: Vec<usize> = sizes.take_while(|&size| size >= strictness.least_clients).collect();
         let mut sums = vec![0.0; sizes.len()];
@@ -155,15 +158,23 @@ impl<'a> Case<'a> {
         let mut times_seen = vec![0; self.suspects.len()];
         let mut observations: Vec<[Observation; 3 * LEVELS]> = Vec::new();
         for (window, matches) in history.matches(traffic, &self.script, detection.threshold - REACH) {
-            let mut seen = std::array::from_fn(|count| window.nobody((1 << (count % LEVELS).max(1)) as f32));
+            let mut seen: [_; 3 * LEVELS] =
+                std::array::from_fn(|count| window.nobody((1 << (count % LEVELS).max(1)) as f32));
             for past in matches {
                 match places.get(&past.client) {
                     Some(&place) => times_seen[place] += usize::from(4.0 * past.volume >= self.suspects[place].volume),
-                    None => counts_of(past.correlation > detection.threshold, past.volume).for_each(|count| {
-                        seen[count].count += past.weight;
-                        seen[count].sightings += 1.0;
-                    }),
+                    None => {
+                        let own: &mut Observation =
+                            &mut seen[own_count(past.correlation > detection.threshold, past.volume)];
+                        (own.count, own.sightings) = (own.count + past.weight, own.sightings + 1.0);
+                    }
                 }
+            }
+            let (mut count, mut sightings) = (0.0, 0.0);
+            for level in (0..LEVELS).rev() {
+                let (close, place) = (seen[Count::Close.at(level)], Count::Cumulative.at(level));
+                (count, sightings) = (count + close.count, sightings + close.sightings);
+                seen[place] = Observation { count, sightings, ..seen[place] };
             }
             (1..).zip(&mut sums).for_each(|(level, sum)| *sum += f64::from(seen[Count::Cumulative.at(level)].count));
             observations.push(seen);

@@ -8,7 +8,6 @@ mod script;
 mod swarm;
 
 pub use history::{History, Snapshot};
-use rayon::prelude::*;
 
 use self::clients::Clients;
 use self::swarm::Labels;
@@ -45,7 +44,7 @@ impl<'a> Window<'a> {
         let traffic = Traffic::new(slices, span, if is_auto { Rows::Routes } else { Rows::Urls }, detection.limits);
         let (clients, labels) = if is_auto {
             // One request says nothing of how a client behaves.
-            rayon::join(|| Clients::new(&traffic, Centring::None, 2), || Labels::new(&traffic))
+            traffic.sharing.join(|| Clients::new(&traffic, Centring::None, 2), || Labels::new(&traffic))
         } else {
             (Clients::new(&traffic, Centring::Window, 1), Labels::default())
         };
@@ -71,10 +70,10 @@ impl<'a> Window<'a> {
             let by_script = || {
                 let (sign, least) = (detection.sign, strictness.least_clients);
                 let search = Finder::new(&clients.matrix, sign, detection.threshold, least, seed).search();
-                let verdicts = search.groups.par_iter().filter_map(|group| judge::verdict(&court, clients, group));
-                (verdicts.collect::<Vec<_>>(), search)
+                let groups = search.groups.iter().collect();
+                (traffic.sharing.filter_map(groups, |group| judge::verdict(&court, clients, group)), search)
             };
-            let ((scripted, found), swarms) = rayon::join(by_script, || swarm::verdicts(&court, &self.labels));
+            let ((scripted, found), swarms) = traffic.sharing.join(by_script, || swarm::verdicts(&court, &self.labels));
             (search, verdicts) = (found, scripted.into_iter().chain(swarms).collect());
         } else {
             search = Paper::new(detection).search(&clients.matrix, seed);

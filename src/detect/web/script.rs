@@ -1,8 +1,8 @@
 //! What a group of clients requests.
 
-use foldhash::HashMap;
+use std::sync::OnceLock;
 
-use crate::correlation::{Columns, Sparse, SparseDirection, spread};
+use crate::correlation::{Columns, RowMap, Sparse, SparseDirection, spread};
 use crate::detect::Signature;
 use crate::window::Traffic;
 
@@ -19,23 +19,34 @@ const MOST_SIGNATURE_ROWS: usize = 512;
 pub struct Script {
     /// The members' centroid over the rows that many of them request.
     pub direction: SparseDirection,
-    /// The median member's count in each row of `direction`, among those that request it.
-    typical: Vec<f32>,
+    asked: Vec<u32>,
+    /// The median member's count in each row of `direction`, among those that request it, and the sum of these.
+    typical: OnceLock<(RowMap<f32>, f32)>,
 }
 
 impl Script {
     pub fn of(matrix: &Sparse, members: &[u32]) -> Option<Self> {
-        let asked = spread(members, MEMBERS_ASKED);
+        let asked: Vec<u32> = spread(members, MEMBERS_ASKED).copied().collect();
         let least_support = (asked.len() as f32 * LEAST_SUPPORT).max(2.0);
-        let mut counts: HashMap<u32, Vec<f32>> = HashMap::default();
-        for &(row, count) in asked.clone().flat_map(|&member| matrix.column(member)) {
-            counts.entry(row).or_default().push(count);
-        }
-        let is_supported = |entry: &(u32, f32)| counts[&entry.0].len() as f32 >= least_support;
-        let direction =
-            matrix.direction_of(asked.flat_map(|&member| matrix.scaled(member)).filter(is_supported).collect());
-        let typical = direction.entries.iter().filter_map(|entry| median(counts.remove(&entry.0)?)).collect();
-        (!direction.entries.is_empty()).then_some(Self { direction, typical })
+        let mut support = RowMap::<u32>::new(matrix.most_rows_of(asked.iter().copied()));
+        asked.iter().flat_map(|&member| matrix.column(member)).for_each(|entry| *support.entry(entry.0) += 1);
+        let is_supported = |row| support.get(row) as f32 >= least_support;
+        let direction = matrix.direction_over(asked.iter().map(|&member| (member, 1.0)), is_supported);
+        (!direction.entries.is_empty()).then_some(Self { direction, asked, typical: OnceLock::new() })
+    }
+
+    fn typical(&self, matrix: &Sparse) -> &(RowMap<f32>, f32) {
+        self.typical.get_or_init(|| {
+            let entries = self.asked.iter().flat_map(|&member| matrix.column(member));
+            let mut entries: Vec<(u32, f32)> = entries.copied().filter(|entry| self.has(entry.0)).collect();
+            entries.sort_unstable_by_key(|&(row, count)| u64::from(row) << 32 | u64::from(count.to_bits()));
+            let (mut counts, mut total) = (RowMap::new(self.rows().len()), 0.0);
+            for (row, count) in entries.chunk_by(|a, b| a.0 == b.0).map(|same| same[(same.len() - 1) / 2]) {
+                *counts.entry(row) = count;
+                total += count;
+            }
+            (counts, total)
+        })
     }
 
     /// With the sidelines of those who follow the script, however loosely.
@@ -54,21 +65,18 @@ impl Script {
     }
 
     pub fn has(&self, row: u32) -> bool {
-        self.direction.weight(row).is_some()
+        self.direction.weight(row) != 0.0
     }
 
     /// A column's requests for the script's rows.
     pub fn volume(&self, column: &[(u32, f32)]) -> f32 {
-        column.iter().filter(|entry| self.has(entry.0)).map(|entry| entry.1).sum()
+        column.iter().map(|&(row, count)| count * f32::from(self.has(row))).sum()
     }
 
     /// How much of a typical member's requests a column has made, from 0 to 1.
-    pub fn coverage(&self, column: &[(u32, f32)]) -> f32 {
-        let made = |&(row, count): &(u32, f32)| {
-            let place = self.direction.entries.binary_search_by_key(&row, |entry| entry.0).ok()?;
-            Some(count.min(self.typical[place]))
-        };
-        column.iter().filter_map(made).sum::<f32>() / self.typical.iter().sum::<f32>()
+    pub fn coverage(&self, matrix: &Sparse, column: &[(u32, f32)]) -> f32 {
+        let (typical, total) = self.typical(matrix);
+        column.iter().map(|&(row, count)| count.min(typical.get(row))).sum::<f32>() / total
     }
 
     pub fn agreement(&self, other: &Self, matrix: &Sparse) -> f32 {

@@ -4,7 +4,6 @@
 //! Nearly every column here has one dominant row, so a dense neighbourhood is simply the clients with that label.
 
 use foldhash::{HashMap, HashSet};
-use rayon::prelude::*;
 
 use super::Court;
 use super::clients::Clients;
@@ -41,21 +40,27 @@ enum View {
 }
 
 impl View {
-    fn label_of(self, client: &Labelled) -> u64 {
-        if self == Self::ByAgent { client.label } else { client.template }
+    fn label_of(self, kind: &Kind) -> u64 {
+        if self == Self::ByAgent { kind.label } else { kind.template }
     }
 
     fn label(self, hit: &Hit) -> u64 {
         match self {
-            Self::ByAgent => hit.page().template ^ hit.agent().hash.rotate_left(1),
+            Self::ByAgent => hit.label,
             Self::AnyAgent => hit.page().template,
         }
     }
 }
 
+/// A client, and the place of its label.
 #[derive(Clone, Copy)]
 struct Labelled {
     visitor: u32,
+    kind: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Kind {
     label: u64,
     /// The label with any version of the user agent, and with any user agent.
     family: u64,
@@ -65,40 +70,65 @@ struct Labelled {
 #[derive(Default)]
 pub struct Labels {
     clients: Vec<Labelled>,
+    kinds: Vec<Kind>,
+}
+
+/// A hit with the label that most of the visitor's requests have.
+#[inline]
+fn dominant<'a>(traffic: &Traffic<'a>, visitor: u32) -> Option<Hit<'a>> {
+    let mut leader = traffic.hits(visitor).next()?;
+    if traffic.hits(visitor).all(|hit| hit.label == leader.label) {
+        return Some(leader);
+    }
+    // A majority vote needs no table.
+    let (mut lead, mut requests) = (0, 0);
+    for hit in traffic.hits(visitor) {
+        let count = i64::from(hit.count);
+        requests += count;
+        lead += if hit.label == leader.label { count } else { -count };
+        if lead < 0 {
+            (leader, lead) = (hit, -lead);
+        }
+    }
+    let own = traffic.hits(visitor).filter(|hit| hit.label == leader.label).map(|hit| i64::from(hit.count));
+    (own.sum::<i64>() as f32 >= DOMINANT * requests as f32).then_some(leader)
 }
 
 impl Labels {
     pub fn new(traffic: &Traffic) -> Self {
-        let labelled = |visitor| {
-            // A majority vote needs no table. A lead that has taken every request is certain; any other is recounted.
-            let (mut leader, mut lead, mut requests) = (None, 0, 0);
-            traffic.hits(visitor).for_each(|hit| {
-                let (label, count) = (View::ByAgent.label(&hit), i64::from(hit.count));
-                requests += count;
-                lead += if leader.is_some_and(|(leading, _)| leading == label) { count } else { -count };
-                if lead < 0 {
-                    (leader, lead) = (Some((label, hit)), -lead);
-                }
+        let (mut places, mut kinds) = (HashMap::default(), Vec::new());
+        let mut clients = Vec::with_capacity(traffic.visitors() as usize);
+        for visitor in 0..traffic.visitors() {
+            let Some(hit) = dominant(traffic, visitor) else { continue };
+            let kind = *places.entry(hit.label).or_insert_with(|| {
+                let template = hit.page().template;
+                kinds.push(Kind { label: hit.label, family: template ^ hit.agent().family.rotate_left(2), template });
+                kinds.len() as u32 - 1
             });
-            let (label, hit) = leader?;
-            let own =
-                || traffic.hits(visitor).filter(|hit| View::ByAgent.label(hit) == label).map(|hit| hit.count as f32);
-            let least = DOMINANT * requests as f32;
-            let template = hit.page().template;
-            (lead as f32 >= least || own().sum::<f32>() >= least).then(|| Labelled {
-                visitor,
-                label,
-                family: template ^ hit.agent().family.rotate_left(2),
-                template,
-            })
-        };
-        Self { clients: (0..traffic.visitors()).filter_map(labelled).collect() }
+            clients.push(Labelled { visitor, kind });
+        }
+        Self { clients, kinds }
+    }
+
+    /// How many of the clients have each of their kinds' `labels`.
+    fn sizes<const N: usize>(
+        &self,
+        clients: impl Iterator<Item = Labelled>,
+        labels: impl Fn(&Kind) -> [u64; N],
+    ) -> HashMap<u64, u32> {
+        let (mut counts, mut sizes) = (vec![0; self.kinds.len()], HashMap::default());
+        clients.for_each(|client| counts[client.kind as usize] += 1);
+        sizes.reserve(2 * self.kinds.len());
+        for (kind, count) in self.kinds.iter().zip(counts).filter(|pair| pair.1 > 0) {
+            labels(kind).into_iter().for_each(|label| *sizes.entry(label).or_default() += count);
+        }
+        sizes
     }
 
     /// How many clients have each label, family and template, for history.
     pub fn tally(&self, traffic: &Traffic, known: &dyn Known) -> Vec<(u64, u32)> {
-        let visible = self.clients.iter().filter(|client| !known.is_hidden(traffic.client(client.visitor)));
-        count(visible.flat_map(|client| [client.label, client.family, client.template, EVERYONE])).into_iter().collect()
+        let visible = self.clients.iter().copied().filter(|client| !known.is_hidden(traffic.client(client.visitor)));
+        self.sizes(visible, |kind| [kind.label, kind.family, kind.template, EVERYONE]).into_iter().collect()
     }
 }
 
@@ -109,45 +139,62 @@ fn count(labels: impl Iterator<Item = u64>) -> HashMap<u64, u32> {
 }
 
 pub(super) fn verdicts(court: &Court, labels: &Labels) -> Vec<Verdict> {
-    let (traffic, least) = (court.traffic, court.strictness.least_swarm);
+    let (traffic, least, kinds) = (court.traffic, court.strictness.least_swarm, &labels.kinds);
     if labels.clients.len() < least {
         return Vec::new();
     }
-    let is_live = |client: &&Labelled| {
+    let is_live = |client: &Labelled| {
         !crowd::is_spent(court.known.standing(traffic.client(client.visitor)), traffic.hits(client.visitor))
     };
-    let clients: Vec<Labelled> = labels.clients.iter().filter(is_live).copied().collect();
-    let sizes = count(clients.iter().flat_map(|client| [client.label, client.template]));
-    let mut swarms = Vec::new();
+    let mut clients = labels.clients.clone();
+    clients.retain(is_live);
+    let sizes = labels.sizes(clients.iter().copied(), |kind| [kind.label, kind.template]);
+    let mut is_seen = vec![false; kinds.len()];
+    let is_first = |client: &&Labelled| !std::mem::replace(&mut is_seen[client.kind as usize], true);
+    let examples: Vec<&Labelled> = clients.iter().filter(is_first).collect();
+    let (mut swarms, mut tried) = (Vec::new(), HashSet::default());
     for view in [View::ByAgent, View::AnyAgent] {
-        let mut untried: HashSet<u64> =
-            sizes.iter().filter(|size| *size.1 as usize >= least).map(|size| *size.0).collect();
-        for &example in clients.iter().filter(|client| untried.remove(&view.label_of(client))) {
-            swarms.push(Swarm {
-                court,
-                clients: &clients,
-                sizes: &sizes,
-                view,
-                label: view.label_of(&example),
-                example,
-            });
+        for &&Labelled { visitor: example, kind } in &examples {
+            let kind = kinds[kind as usize];
+            let label = view.label_of(&kind);
+            if sizes[&label] as usize >= least && tried.insert(label) {
+                swarms.push(Swarm { court, clients: &clients, kinds, sizes: &sizes, view, label, example, kind });
+            }
         }
     }
-    swarms.par_iter().filter_map(Swarm::verdict).collect()
+    traffic.sharing.filter_map(swarms, |swarm| swarm.verdict())
 }
 
 struct Swarm<'a> {
     court: &'a Court<'a>,
     clients: &'a [Labelled],
+    kinds: &'a [Kind],
     sizes: &'a HashMap<u64, u32>,
     view: View,
     label: u64,
-    example: Labelled,
+    /// A visitor with the label, and its kind.
+    example: u32,
+    kind: Kind,
 }
 
 impl Swarm<'_> {
-    fn hits(&self, visitor: u32) -> impl Iterator<Item = Hit<'_>> {
+    fn hits(&self, visitor: u32) -> impl DoubleEndedIterator<Item = Hit<'_>> {
         self.court.traffic.hits(visitor).filter(|hit| self.view.label(hit) == self.label)
+    }
+
+    fn clients_whose(&self, is_wanted: impl Fn(&Kind) -> bool) -> impl Iterator<Item = u32> {
+        self.clients.iter().filter(move |client| is_wanted(&self.kinds[client.kind as usize])).map(|it| it.visitor)
+    }
+
+    /// Most labels are so common that a few earlier windows show it.
+    fn is_plainly_usual(&self, size: usize) -> bool {
+        let Court { history, strictness, .. } = self.court;
+        let most = (size * history.windows.len()) as f64 / (RATIO_FACTOR * strictness.ratio);
+        let mut sum = 0.0;
+        history.windows.iter().any(|window| {
+            sum += f64::from(window.clients_with(self.label));
+            sum > most
+        })
     }
 
     fn usual(&self, label: u64, wider: u64) -> Usual {
@@ -156,21 +203,22 @@ impl Swarm<'_> {
 
     fn verdict(&self) -> Option<Verdict> {
         let Court { traffic, known, strictness, history, detection, .. } = self.court;
-        let example = self.hits(self.example.visitor).next()?;
+        let example = self.hits(self.example).next()?;
         let agent =
             Some(example.agent().hash).filter(|_| self.view == View::ByAgent && !example.agent_text().is_empty());
         let size = self.sizes[&self.label] as usize;
         // A user agent is compared with the others on its template, and a template with the whole site.
         let (wider, others) = match agent {
-            Some(_) => (self.example.template, self.sizes[&self.example.template] as usize - size),
+            Some(_) => (self.kind.template, self.sizes[&self.kind.template] as usize - size),
             None => (EVERYONE, self.clients.len() - size),
         };
         // One user agent on several templates is one swarm.
-        let mut rows = vec![(self.label, 0.13f32.sqrt()), (agent.unwrap_or(!self.example.template), 0.87f32.sqrt())];
+        let mut rows = vec![(self.label, 0.13f32.sqrt()), (agent.unwrap_or(!self.kind.template), 0.87f32.sqrt())];
         rows.sort_by_key(|row| row.0);
         let signature = Signature::Requests(rows);
         let usual = match known.baseline(&signature, traffic.span.end - traffic.span.start) {
             Some(Baseline::Counts(frozen)) if frozen.len() == 1 => frozen[0],
+            _ if self.is_plainly_usual(size) => return None,
             _ => self.usual(self.label, wider),
         };
         let forecast = (!history.windows.is_empty()).then(|| usual.forecast(others));
@@ -184,8 +232,7 @@ impl Swarm<'_> {
             return None;
         }
 
-        let visitors =
-            self.clients.iter().filter(|client| self.view.label_of(client) == self.label).map(|client| client.visitor);
+        let visitors = self.clients_whose(|kind| self.view.label_of(kind) == self.label);
         let (mut members, spell) = self.alike(self.without_crowds(visitors.collect(), agent.is_some()))?;
         let is_named = |visitor: &u32| known.standing(traffic.client(*visitor)) == Standing::Open;
         let named = members.iter().filter(|visitor| is_named(visitor)).count();
@@ -234,8 +281,8 @@ impl Swarm<'_> {
 
     /// A browser's new version is a new user agent too, but its family is no larger for it.
     fn family_has_grown(&self, members: usize) -> bool {
-        let Labelled { family, template, .. } = self.example;
-        let size = self.clients.iter().filter(|client| client.family == family).count();
+        let Kind { family, template, .. } = self.kind;
+        let size = self.clients_whose(|kind| kind.family == family).count();
         let forecast = self.usual(family, template).forecast(self.sizes[&template] as usize - size);
         size as f64 - forecast.mean >= members as f64 / 2.0 && forecast.tail(size) < self.court.strictness.tail.sqrt()
     }
