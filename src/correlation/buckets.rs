@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::{BLOCK, Columns, Correlations, Sparse};
+use super::{BLOCK, Columns, Correlations, Sparse, vectorised};
 use crate::hash;
 use crate::sorting::sort_by_hash;
 
@@ -38,11 +38,17 @@ pub fn of_like_columns(matrix: &Sparse, least_members: usize) -> Vec<Vec<u32>> {
     }
     let clocks: Vec<[f32; DRAWS]> =
         (0..matrix.rows()).into_par_iter().with_min_len(LEAST_IN_A_TASK).map(exponential_clocks).collect();
-    let labels: Vec<[u32; ROUNDS.len()]> = (0..matrix.len() as u32)
-        .into_par_iter()
-        .with_min_len(LEAST_IN_A_TASK)
-        .map(|column| labels(matrix.column(column), &clocks))
-        .collect();
+    let mut labels = vec![[0; ROUNDS.len()]; matrix.len()];
+    labels.par_chunks_mut(LEAST_IN_A_TASK).enumerate().for_each(|(task, labels)| {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (column, labels) in ((task * LEAST_IN_A_TASK) as u32..).zip(labels) {
+                    *labels = labels_of(matrix.column(column), &clocks);
+                }
+            },
+        );
+    });
     let round =
         |round: usize| full_buckets(labels.iter().map(|labels| labels[round]), least_in_a_bucket(least_members));
     let rounds_in_a_task = if labels.len() < LEAST_IN_A_TASK { ROUNDS.len() } else { 1 };
@@ -84,14 +90,16 @@ fn exponential_clocks(row: usize) -> [f32; DRAWS] {
 }
 
 /// Each draw goes to the row whose clock, run at the speed of its squared count, rings first.
-fn labels(column: &[(u32, f32)], clocks: &[[f32; DRAWS]]) -> [u32; ROUNDS.len()] {
+#[inline(always)]
+fn labels_of(column: &[(u32, f32)], clocks: &[[f32; DRAWS]]) -> [u32; ROUNDS.len()] {
     let (mut earliest, mut drawn) = ([f32::INFINITY; DRAWS], [0; DRAWS]);
     for &(row, count) in column {
-        let slowness = (count * count).recip();
-        for ((earliest, drawn), clock) in earliest.iter_mut().zip(&mut drawn).zip(clocks[row as usize]) {
-            let is_earlier = clock * slowness < *earliest;
-            *earliest = if is_earlier { clock * slowness } else { *earliest };
-            *drawn = if is_earlier { row } else { *drawn };
+        let (slowness, clocks) = ((count * count).recip(), &clocks[row as usize]);
+        for draw in 0..DRAWS {
+            let time = clocks[draw] * slowness;
+            let mask = u32::from(time < earliest[draw]).wrapping_neg();
+            earliest[draw] = if time < earliest[draw] { time } else { earliest[draw] };
+            drawn[draw] = (row & mask) | (drawn[draw] & !mask);
         }
     }
     let mut labels = [0; ROUNDS.len()];

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::kernel::Panels;
 use super::norm::{p_norm, power};
 use super::rough::Rough;
-use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator};
+use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, vectorised};
 use crate::config::Sign;
 
 /// Columns that one task prepares.
@@ -83,7 +83,7 @@ impl Dense {
         let mut raw = values.into();
         let mut standard = raw.clone();
         let task = |columns: &mut [f32]| {
-            pulp::Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || prepare(rows, columns),
             )

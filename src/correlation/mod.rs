@@ -5,6 +5,7 @@ mod dense;
 mod kernel;
 mod lanczos;
 mod norm;
+mod postings;
 mod principal;
 mod rough;
 mod row_map;
@@ -107,6 +108,12 @@ pub trait Columns: Correlations {
         let share = members.map(|column| f64::from(magnitudes[column as usize])).sum::<f64>() / total;
         if share.is_finite() { share.min(1.0) } else { 0.0 }
     }
+}
+
+/// Runs `work`, and whatever is inlined into it, with the widest vector instructions that this CPU has.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
 }
 
 /// At most `most` items, evenly spread over `items`.

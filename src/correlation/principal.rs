@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashMapExt};
 use nalgebra::DVector;
 
 use super::lanczos::{TOLERANCE, largest_eigenpair};
-use super::{BLOCK, Columns, Correlations, Operator};
+use super::{BLOCK, Columns, Correlations, Operator, vectorised};
 use crate::config::Sign;
 
 /// Up to this many columns, computing their correlations once beats computing them at each step.
@@ -35,7 +35,7 @@ pub fn principal(matrix: &impl Correlations, columns: &[u32], sign: Sign) -> Pri
     }
     let by_power = (distinct.len() <= BLOCK && sign != Sign::Negative).then(|| {
         let block = matrix.block(&distinct, &distinct);
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || power_iteration(block, &weights, sign),
         )

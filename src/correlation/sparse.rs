@@ -6,14 +6,12 @@
 use std::sync::OnceLock;
 
 use super::norm::{p_norm, power};
-use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, RowMap, buckets};
+use super::postings::Postings;
+use super::{BLOCK, Columns, Correlations, NORM_ORDER, Operator, RowMap, buckets, vectorised};
 use crate::config::Sign;
 
 /// Rows of a direction that are lighter than this share of its heaviest are stray requests.
 const LIGHTEST_SHARE: f32 = 0.01;
-
-/// Comparing one column with a direction takes as long as adding this many entries of a row.
-const CANDIDATE_COST: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Centring {
@@ -58,63 +56,6 @@ impl SparseDirection {
     fn dot(&self, entries: impl Iterator<Item = (u32, f32)>) -> f32 {
         entries.map(|(row, value)| value * self.weight(row)).sum()
     }
-}
-
-/// For each row, the columns that have it, by their place in a subset, with their value in `a`.
-struct Postings {
-    starts: Vec<usize>,
-    entries: Vec<(u32, f32)>,
-}
-
-impl Postings {
-    fn new(sparse: &Sparse, subset: impl Iterator<Item = u32> + Clone) -> Self {
-        let mut starts = vec![0; sparse.rows + 2];
-        for column in subset.clone() {
-            sparse.column(column).iter().for_each(|&(row, _)| starts[row as usize + 2] += 1);
-        }
-        for row in 1..starts.len() {
-            starts[row] += starts[row - 1];
-        }
-        let mut entries = vec![(0, 0.0); starts[sparse.rows + 1]];
-        for (place, column) in (0..).zip(subset) {
-            for (row, value) in sparse.scaled(column) {
-                let next = &mut starts[row as usize + 1];
-                entries[*next] = (place, value);
-                *next += 1;
-            }
-        }
-        Self { starts, entries }
-    }
-
-    fn row(&self, row: u32) -> &[(u32, f32)] {
-        &self.entries[self.starts[row as usize]..self.starts[row as usize + 1]]
-    }
-}
-
-/// The places of the correlations that are at least `floor` in size, which are few.
-fn at_least(correlations: &[f32], floor: f32) -> Vec<(u32, f32)> {
-    let (mut found, (blocks, rest)) = (Vec::with_capacity(64), correlations.as_chunks::<BLOCK>());
-    let mut take = |first: usize, some: &[f32], mut places: u32| {
-        while places != 0 {
-            let place = places.trailing_zeros();
-            found.push((first as u32 + place, some[place as usize]));
-            places &= places - 1;
-        }
-    };
-    #[inline(always)]
-    fn places(some: &[f32], floor: f32) -> u32 {
-        some.iter().enumerate().fold(0, |places, (place, it)| places | u32::from(it.abs() >= floor) << place)
-    }
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (index, block) in blocks.iter().enumerate() {
-                take(index * BLOCK, block, places(block, floor));
-            }
-        },
-    );
-    take(blocks.len() * BLOCK, rest, places(rest, floor));
-    found
 }
 
 /// Gives a place that is still zero the next number.
@@ -240,31 +181,13 @@ impl Sparse {
         self.column(column).iter().map(move |&(row, count)| (row, count * scale))
     }
 
-    /// The rows of `direction`, but for its commonest if those alone cannot reach `floor`.
-    fn telling_rows(&self, direction: &SparseDirection, floor: f32) -> Vec<u32> {
-        let commonest_first =
-            |&(row, _): &(u32, f32)| u64::from(!(self.columns_of(row).len() as u32)) << 32 | u64::from(row);
-        let mut rows: Vec<u64> = direction.entries.iter().map(commonest_first).collect();
-        rows.sort_unstable();
-        let mut room = floor * floor * 0.999;
-        let is_telling = |&row: &u32| {
-            let square = direction.weight(row).powi(2);
-            let fits = square < room;
-            room -= if fits { square } else { 0.0 };
-            !fits
-        };
-        rows.into_iter().map(|row| row as u32).filter(is_telling).collect()
-    }
-
     /// Every column's correlation with `direction`, summed row by row.
     fn correlations(&self, direction: &SparseDirection) -> Vec<f32> {
         let mut sums = vec![0.0; self.len()];
         for &(row, weight) in &direction.entries {
             self.postings().row(row).iter().for_each(|&(column, value)| sums[column as usize] += value * weight);
         }
-        if self.centring == Centring::Window {
-            sums.iter_mut().zip(&self.offsets).for_each(|(sum, offset)| *sum -= offset * direction.offset);
-        }
+        sums.iter_mut().zip(&self.offsets).for_each(|(sum, offset)| *sum -= offset * direction.offset);
         sums
     }
 }
@@ -287,7 +210,7 @@ impl Correlations for Sparse {
             anchor_offsets[lane] = -self.offsets[anchor as usize];
             self.scaled(anchor).for_each(|(row, value)| anchor_rows[places.get(row) as usize][lane] = value);
         }
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let mut block = Vec::with_capacity(rows.len());
@@ -372,15 +295,10 @@ impl Columns for Sparse {
 
     fn near(&self, direction: &SparseDirection, floor: f32) -> Vec<(u32, f32)> {
         let is_near = |pair: &(u32, f32)| pair.1.abs() >= floor;
-        let telling = self.telling_rows(direction, floor);
-        let candidates: usize = telling.iter().map(|&row| self.columns_of(row).len()).sum();
-        let entries: usize = direction.entries.iter().map(|entry| self.columns_of(entry.0).len()).sum();
-        if self.centring == Centring::Window || entries + self.len() / 6 < CANDIDATE_COST * candidates {
-            return at_least(&self.correlations(direction), floor);
+        if self.centring == Centring::Window {
+            return (0..).zip(self.correlations(direction)).filter(is_near).collect();
         }
-        let mut columns: Vec<u32> = telling.into_iter().flat_map(|row| self.columns_of(row)).collect();
-        columns.sort();
-        columns.dedup();
+        let columns = self.postings().candidates(&direction.entries, floor);
         columns.into_iter().map(|column| (column, self.correlation_with(column, direction))).filter(is_near).collect()
     }
 
@@ -420,12 +338,14 @@ mod tests {
     }
 
     #[test]
-    fn skipping_common_rows_loses_no_neighbour() {
-        let matrix = sparse(&count_columns(&mut rng(2), 3000, 2000), Centring::None);
-        for column in 0..100 {
-            let direction = matrix.direction([(column, 1.0), (column + 1, 1.0)].into_iter());
-            let all = (0..2000).map(|other| (other, matrix.correlation_with(other, &direction)));
-            assert_eq!(matrix.near(&direction, 0.6), all.filter(|pair| pair.1 >= 0.6).collect::<Vec<_>>());
+    fn the_short_cuts_lose_no_neighbour() {
+        for (rows, floor) in [(3000, 0.6), (3000, 0.05), (200, 0.6), (10, 0.95)] {
+            let matrix = sparse(&count_columns(&mut rng(2), rows, 2000), Centring::None);
+            for column in 0..50 {
+                let direction = matrix.direction((column..=column + column % 5).map(|column| (column, 1.0)));
+                let all = (0..2000).map(|other| (other, matrix.correlation_with(other, &direction)));
+                assert_eq!(matrix.near(&direction, floor), all.filter(|pair| pair.1 >= floor).collect::<Vec<_>>());
+            }
         }
     }
 }

@@ -174,7 +174,7 @@ fn site(host: &str) -> Result<Cow<'_, str>, DecodeError> {
     if host.is_empty() {
         return Ok(Cow::Borrowed(DEFAULT_KEY));
     }
-    let name = match host.rsplit_once(':') {
+    let name = match host.bytes().rposition(|byte| byte == b':').map(|at| (&host[..at], &host[at + 1..])) {
         Some((name, port))
             if port.bytes().all(|byte| byte.is_ascii_digit()) && (name.ends_with(']') || !name.contains(':')) =>
         {

@@ -49,10 +49,10 @@ impl Beta {
 
     /// The paper's fixed-point iteration, with the mean held between `lowest` and `highest`.
     pub fn fit(histogram: &Histogram, lowest: f64, highest: f64) -> Self {
-        let total = histogram.0.iter().copied().map(f64::from).sum::<f64>().max(1.0);
+        let each = f64::from(histogram.0.iter().sum::<u32>().max(1)).recip();
         let (mut mean, mut square, mut log, mut log_rest) = (0.0, 0.0, 0.0, 0.0);
-        for (&count, [x, ln_x, ln_rest]) in histogram.0.iter().zip(*BIN_VALUES) {
-            let share = f64::from(count) / total;
+        for (&count, [x, ln_x, ln_rest]) in histogram.0.iter().zip(&*BIN_VALUES) {
+            let share = f64::from(count) * each;
             mean += share * x;
             square += share * x * x;
             log += share * ln_x;
@@ -80,9 +80,11 @@ impl Beta {
     pub fn log_ratios(self, other: Self, clip: f32) -> [f32; BINS] {
         let log_scale = |beta: Self| ln_gamma(beta.a + beta.b) - ln_gamma(beta.a) - ln_gamma(beta.b);
         let scales = log_scale(self) - log_scale(other);
-        BIN_VALUES.map(|[_, ln_x, ln_rest]| {
-            ((scales + (self.a - other.a) * ln_x + (self.b - other.b) * ln_rest) as f32).clamp(-clip, clip)
-        })
+        let mut ratios = [0.0; BINS];
+        for (ratio, [_, ln_x, ln_rest]) in ratios.iter_mut().zip(&*BIN_VALUES) {
+            *ratio = ((scales + (self.a - other.a) * ln_x + (self.b - other.b) * ln_rest) as f32).min(clip).max(-clip);
+        }
+        ratios
     }
 }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::beta::{BINS, Beta, Histogram, bin};
 use crate::config::Sign;
-use crate::correlation::{BLOCK, Correlations, spread};
+use crate::correlation::{BLOCK, Correlations, spread, vectorised};
 use crate::hash;
 
 const HIGHEST_BACKGROUND_MEAN: f64 = 0.5;
@@ -65,14 +65,16 @@ impl PairSample {
 impl Model {
     /// Alternates between fitting the betas and moving each candidate to its likeliest set, or to none.
     /// Candidates and sets are in column order, and every set lies within the candidates.
+    /// It ends early with sets that `is_enough`.
     pub fn fit(
         &self,
         matrix: &impl Correlations,
         candidates: &[u32],
         mut sets: Vec<Vec<u32>>,
         background: impl Fn(&[Vec<u32>]) -> Beta,
+        is_enough: impl Fn(&[Vec<u32>]) -> bool,
     ) -> Vec<Vec<u32>> {
-        for _ in 0..self.most_rounds {
+        for rounds_left in (0..self.most_rounds).rev() {
             sets.retain(|set| set.len() >= 2);
             let background = background(&sets);
             let mut choices = Vec::new();
@@ -93,7 +95,7 @@ impl Model {
             choices.iter().filter(|choice| choice.1 > 0.0).for_each(|&(column, _, label)| next[label].push(column));
             let is_settled = sets.iter().zip(&next).all(|(before, after)| barely_differ(before, after));
             sets = next;
-            if is_settled {
+            if is_settled || (rounds_left > 0 && is_enough(&sets)) {
                 break;
             }
         }
@@ -134,7 +136,7 @@ impl Model {
 
 /// Writes each row to every `stride`th place.
 fn fill_bins(bins: &mut [[u8; BLOCK]], stride: usize, rows: &[[f32; BLOCK]], sign: Sign) {
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (place, row) in rows.iter().enumerate() {
@@ -234,7 +236,7 @@ mod tests {
         let (all, sample): (Vec<u32>, _) = ((0..400).collect(), PairSample::new(&matrix));
         let start = vec![(0..12).chain(300..304).collect(), (70..80).chain(200..202).collect()];
 
-        let sets = model.fit(&matrix, &all, start, |sets| sample.background(Sign::Abs, sets));
+        let sets = model.fit(&matrix, &all, start, |sets| sample.background(Sign::Abs, sets), |_| false);
 
         assert_eq!(sets, [(0..60).collect::<Vec<_>>(), (60..85).collect()]);
         let beta_of = |set: &[u32]| model.compare(&matrix, &all, set).beta(set, 0.75);
@@ -252,7 +254,9 @@ mod tests {
             Model { sign: Sign::Abs, least_mean: 0.75, anchors: 32, clip: 6.0, floor: 0.66, most_rounds: 5, seed: 0 };
         let (all, sample): (Vec<u32>, _) = ((0..200).collect(), PairSample::new(&matrix));
         assert!(
-            model.fit(&matrix, &all, vec![(0..20).collect()], |sets| sample.background(Sign::Abs, sets)).is_empty()
+            model
+                .fit(&matrix, &all, vec![(0..20).collect()], |sets| sample.background(Sign::Abs, sets), |_| false)
+                .is_empty()
         );
     }
 }

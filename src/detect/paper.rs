@@ -86,7 +86,7 @@ impl Paper {
         let (sign, least_mean) = (self.sign, self.tuning.least_mean);
         let model = Model { sign, least_mean, anchors: 4 * BLOCK, clip: f32::MAX, floor: 0.0, most_rounds: 12, seed };
         let pairs = PairSample::new(matrix);
-        let sets = model.fit(matrix, all, self.starts(matrix, sampled), |sets| pairs.background(sign, sets));
+        let sets = model.fit(matrix, all, self.starts(matrix, sampled), |sets| pairs.background(sign, sets), |_| false);
         let components: Vec<_> = sets.iter().map(|set| principal(matrix, set, sign)).collect();
         scores.gps = Some(components.iter().map(|component| component.score).fold(0.0, f64::max));
         let group = |(set, component): (&Vec<u32>, &Principal)| {

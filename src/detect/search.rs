@@ -61,7 +61,8 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
     }
 
-    pub fn search(mut self) -> Search<C::Direction> {
+    /// Shows each group to `found` as soon as it is found.
+    pub fn search(mut self, mut found: impl FnMut(&Group<C::Direction>)) -> Search<C::Direction> {
         let matrix = self.matrix;
         if matrix.len() < self.least_members {
             return Search::default();
@@ -73,11 +74,14 @@ impl<'a, C: Columns> Finder<'a, C> {
         let whole = principal(matrix, &sample, self.model.sign);
         if sample.len() >= self.least_members {
             self.refine(&whole);
+            self.groups.iter().for_each(&mut found);
         }
         for seed in matrix.seeds(self.model.sign, self.threshold, self.least_members) {
             let covered = seed.iter().filter(|&&column| self.is_covered[column as usize]).count();
             if 4 * covered < 3 * seed.len() && matrix.is_promising(&seed, self.threshold, self.least_members) {
+                let known = self.groups.len();
                 self.explore(&seed);
+                self.groups[known..].iter().for_each(&mut found);
             }
         }
         let best = self.groups.iter().filter_map(|group| group.scores.gps).fold(0.0, f64::max);
@@ -133,12 +137,16 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
         let candidates = columns_within(self.threshold - REACH);
         let background = *self.background.get_or_insert_with(|| PairSample::new(matrix).background(sign, &[]));
-        let Some(set) = self.model.fit(matrix, &candidates, vec![by_rps.clone()], |_| background).pop() else { return };
-        if set.len() < self.least_members {
-            return;
-        }
         let with_sign = |&column: &u32| (column, matrix.correlation_with(column, &component).signum());
-        let direction = matrix.direction(spread(&set, MOST_IN_A_DIRECTION).map(with_sign));
+        let direction_of = |set: &[u32]| matrix.direction(spread(set, MOST_IN_A_DIRECTION).map(with_sign));
+        // Many a set drifts towards a group that is already known, and need not be followed all the way.
+        let has_arrived = |sets: &[Vec<u32>]| {
+            let is_mostly_taken = |set: &&Vec<u32>| set.len() > BLOCK && self.is_taken(set.iter().copied());
+            sets.iter().filter(is_mostly_taken).any(|set| self.is_known(&direction_of(set)))
+        };
+        let sets = self.model.fit(matrix, &candidates, vec![by_rps.clone()], |_| background, has_arrived);
+        let Some(set) = sets.first().filter(|set| set.len() >= self.least_members) else { return };
+        let direction = direction_of(set);
         let members: Vec<_> = set.iter().map(|&column| (column, matrix.correlation_with(column, &direction))).collect();
         self.cover(&members);
         set.iter().for_each(|&column| self.is_member[column as usize] = true);
@@ -150,7 +158,7 @@ impl<'a, C: Columns> Finder<'a, C> {
             correlation,
             role: Role::core_if(by_rps.binary_search(&column).is_ok()),
         };
-        let score = principal(matrix, &spread(&set, BLOCK).copied().collect::<Vec<_>>(), sign).score;
+        let score = principal(matrix, &spread(set, BLOCK).copied().collect::<Vec<_>>(), sign).score;
         let scores = Scores { dps: None, rps: Some(sampled.score), gps: Some(score) };
         self.groups.push(Group { direction, members: members.into_iter().map(named).collect(), scores });
     }

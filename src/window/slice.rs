@@ -49,6 +49,8 @@ pub struct Page {
     pub(super) target: u32,
     pub hash: u64,
     pub template: u64,
+    /// Whether following a link gives such a request.
+    pub is_read: bool,
     pub(super) path: u64,
     pub(super) parameters: Range<u32>,
 }
@@ -138,7 +140,8 @@ impl Slice {
             target.write_template(&mut template);
             page_of[id as usize] = self.pages.len() as u32;
             let parameters = first..self.parameters.len() as u32;
-            self.pages.push(Page { target: id, hash, template: hash::text(&template), path, parameters });
+            let (template, is_read) = (hash::text(&template), target.is_read());
+            self.pages.push(Page { target: id, hash, template, is_read, path, parameters });
         }
         page_of
     }

@@ -1,39 +1,43 @@
 //! What a request's target says about the page.
 
+const ASSET_EXTENSIONS: [u64; 19] = [
+    packed(b"css"),
+    packed(b"js"),
+    packed(b"mjs"),
+    packed(b"map"),
+    packed(b"gif"),
+    packed(b"jpg"),
+    packed(b"jpeg"),
+    packed(b"png"),
+    packed(b"ico"),
+    packed(b"svg"),
+    packed(b"webp"),
+    packed(b"avif"),
+    packed(b"bmp"),
+    packed(b"xbm"),
+    packed(b"woff"),
+    packed(b"woff2"),
+    packed(b"ttf"),
+    packed(b"otf"),
+    packed(b"eot"),
+];
+
 /// Whether a browser would fetch this by itself, as part of a page.
 pub fn is_asset(method: &str, target: &str) -> bool {
     let path = &target.as_bytes()[..memchr::memchr(b'?', target.as_bytes()).unwrap_or(target.len())];
-    let tail = &path[path.len().saturating_sub(6)..];
-    let Some(dot) = tail.iter().rposition(|&byte| byte == b'.') else {
+    let Some(dot) = path.iter().rev().take(6).position(|&byte| byte == b'.') else {
         return false;
     };
-    let mut extension = [0; 5];
-    let extension = &mut extension[..tail.len() - dot - 1];
-    extension.copy_from_slice(&tail[dot + 1..]);
-    extension.make_ascii_lowercase();
-    is_read(method)
-        && matches!(
-            &*extension,
-            b"css"
-                | b"js"
-                | b"mjs"
-                | b"map"
-                | b"gif"
-                | b"jpg"
-                | b"jpeg"
-                | b"png"
-                | b"ico"
-                | b"svg"
-                | b"webp"
-                | b"avif"
-                | b"bmp"
-                | b"xbm"
-                | b"woff"
-                | b"woff2"
-                | b"ttf"
-                | b"otf"
-                | b"eot"
-        )
+    is_read(method) && ASSET_EXTENSIONS.contains(&packed(&path[path.len() - dot..]))
+}
+
+/// A few bytes as one number, in lower case.
+const fn packed(mut bytes: &[u8]) -> u64 {
+    let mut number = 1;
+    while let [first, rest @ ..] = bytes {
+        (number, bytes) = (number << 8 | first.to_ascii_lowercase() as u64, rest);
+    }
+    number
 }
 
 fn is_read(method: &str) -> bool {
@@ -59,7 +63,7 @@ impl<'a> Target<'a> {
 
     /// Whether following a link gives such a request.
     pub fn is_read(self) -> bool {
-        self.0.split_once(' ').is_none_or(|(method, _)| is_read(method))
+        self.0.bytes().position(|byte| byte == b' ').is_none_or(|end| is_read(&self.0[..end]))
     }
 
     pub fn template(self) -> String {

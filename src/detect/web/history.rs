@@ -1,6 +1,7 @@
 //! What a site's earlier windows looked like, in bounded space.
 
 use std::collections::VecDeque;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,7 @@ const MOST_CLIENTS: usize = 4096;
 const MOST_CELLS: usize = 16_384;
 const MOST_CELLS_OF_A_CLIENT: usize = 64;
 const MOST_LABELS: usize = 2048;
+const CELLS_ON_A_SHELF: usize = 8;
 
 /// Heavy clients are rare and matter most, so a client's chance to be sampled grows with its requests, up to here.
 const HEAVIEST: f32 = 256.0;
@@ -54,6 +56,9 @@ pub struct Snapshot {
     labels: Vec<(u64, u32)>,
     /// No label left out had more.
     label_floor: u32,
+    /// By the top bits of a row, where its cells are. A search through all of them would be mostly cache misses.
+    #[serde(skip)]
+    directory: OnceLock<Vec<u32>>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -132,8 +137,8 @@ impl Snapshot {
         labels.truncate(MOST_LABELS);
         labels.shrink_to_fit();
         labels.sort_unstable();
-        let end = traffic.span.end;
-        Self { end, revision: 0, population, chance_per_request, clients: past_clients, cells, labels, label_floor }
+        let (end, clients, directory) = (traffic.span.end, past_clients, OnceLock::new());
+        Self { end, revision: 0, population, chance_per_request, clients, cells, labels, label_floor, directory }
     }
 
     /// Whether a snapshot that was read back can be indexed safely.
@@ -141,18 +146,28 @@ impl Snapshot {
         self.cells.iter().all(|cell| usize::from(cell.1) < self.clients.len())
     }
 
+    /// The cells of `row`, among those of a few other rows.
+    fn shelf_of(&self, row: u32) -> &[(u32, u16, f32)] {
+        let shelves = self.cells.len() / CELLS_ON_A_SHELF + 1;
+        let shelf = |row: u32| ((u64::from(row) * shelves as u64) >> 32) as usize;
+        let starts = self.directory.get_or_init(|| {
+            let mut starts = vec![0; shelves + 1];
+            self.cells.iter().for_each(|cell| starts[shelf(cell.0) + 1] += 1);
+            (1..=shelves).for_each(|place| starts[place] += starts[place - 1]);
+            starts
+        });
+        &self.cells[starts[shelf(row)] as usize..starts[shelf(row) + 1] as usize]
+    }
+
     /// `sums` are by client, and zero before and after.
     fn matches(&self, rows: &[(u32, f32)], floor: f32, sums: &mut Vec<(f32, f32)>) -> Vec<Match> {
         sums.resize(sums.len().max(self.clients.len()), (0.0, 0.0));
-        let cells_of = |row: u32| {
-            let cells = &self.cells[self.cells.partition_point(|cell| cell.0 < row)..];
-            &cells[..cells.iter().take_while(|cell| cell.0 == row).count()]
-        };
-        let runs: Vec<_> = rows.iter().map(|&(row, weight)| (cells_of(row), weight)).collect();
+        let runs: Vec<_> = rows.iter().map(|&(row, weight)| (self.shelf_of(row), row, weight)).collect();
         // Which clients are new, and which match, is a toss-up, so all are written and only those are counted.
         let (mut touched, mut count) = (vec![0; runs.iter().map(|run| run.0.len()).sum()], 0);
-        for (cells, weight) in runs {
-            for &(_, place, requests) in cells {
+        for (shelf, row, weight) in runs {
+            let cells = &shelf[shelf.partition_point(|cell| cell.0 < row)..];
+            for &(_, place, requests) in cells.iter().take_while(|cell| cell.0 == row) {
                 let (dot, volume) = &mut sums[usize::from(place)];
                 touched[count] = place;
                 count += usize::from(*volume == 0.0);

@@ -42,12 +42,12 @@ impl<'a> Window<'a> {
     pub fn new(detection: &'a Detection, slices: &'a [Slice], span: std::ops::Range<Millis>) -> Self {
         let is_auto = detection.method == Method::Auto;
         let traffic = Traffic::new(slices, span, if is_auto { Rows::Routes } else { Rows::Urls }, detection.limits);
-        let (clients, labels) = if is_auto {
-            // One request says nothing of how a client behaves.
-            traffic.sharing.join(|| Clients::new(&traffic, Centring::None, 2), || Labels::new(&traffic))
-        } else {
-            (Clients::new(&traffic, Centring::Window, 1), Labels::default())
-        };
+        // One request says nothing of how a client behaves.
+        let (centring, least_requests) = if is_auto { (Centring::None, 2) } else { (Centring::Window, 1) };
+        let (clients, labels) = traffic.sharing.join(
+            || Clients::new(&traffic, centring, least_requests),
+            || if is_auto { Labels::new(&traffic) } else { Labels::default() },
+        );
         Self { detection, traffic, clients, labels }
     }
 
@@ -69,11 +69,13 @@ impl<'a> Window<'a> {
             let court = Court { detection, strictness, traffic, history, known, seed };
             let by_script = || {
                 let (sign, least) = (detection.sign, strictness.least_clients);
-                let search = Finder::new(&clients.matrix, sign, detection.threshold, least, seed).search();
-                let groups = search.groups.iter().collect();
-                (traffic.sharing.filter_map(groups, |group| judge::verdict(&court, clients, group)), search)
+                let finder = Finder::new(&clients.matrix, sign, detection.threshold, least, seed);
+                traffic.sharing.pipe(
+                    |hand_over| finder.search(|group| hand_over(group.clone())),
+                    |group| judge::verdict(&court, clients, &group),
+                )
             };
-            let ((scripted, found), swarms) = traffic.sharing.join(by_script, || swarm::verdicts(&court, &self.labels));
+            let ((found, scripted), swarms) = traffic.sharing.join(by_script, || swarm::verdicts(&court, &self.labels));
             (search, verdicts) = (found, scripted.into_iter().chain(swarms).collect());
         } else {
             search = Paper::new(detection).search(&clients.matrix, seed);

@@ -290,20 +290,24 @@ impl Swarm<'_> {
     /// Leaves out the readers of any one page that has drawn a crowd with all sorts of user agents.
     fn without_crowds(&self, mut visitors: Vec<u32>, has_agent: bool) -> Vec<u32> {
         let traffic = self.court.traffic;
-        let read_page = |hit: Hit| hit.target().is_read().then(|| hit.page().hash);
-        let pages_of = |visitor: u32| {
-            let mut pages: Vec<u64> = traffic.hits(visitor).filter_map(read_page).collect();
-            pages.sort_unstable();
-            pages.dedup();
-            pages
+        let pages_of = |visitor: u32| traffic.hits(visitor).map(|hit| hit.page()).filter(|page| page.is_read);
+        let readers = |visitors: &mut dyn Iterator<Item = u32>, is_wanted: &dyn Fn(u64) -> bool| {
+            let mut readers = HashMap::<u64, (u32, Option<u32>)>::default();
+            for visitor in visitors {
+                for page in pages_of(visitor).filter(|page| is_wanted(page.hash)) {
+                    let (count, latest) = readers.entry(page.hash).or_default();
+                    *count += u32::from(latest.replace(visitor) != Some(visitor));
+                }
+            }
+            readers
         };
-        let mut popular = count(visitors.iter().flat_map(|&visitor| pages_of(visitor)));
-        popular.retain(|_, own| 10 * *own as usize >= visitors.len());
+        let mut popular = readers(&mut visitors.iter().copied(), &|_| true);
+        popular.retain(|_, own| 10 * own.0 as usize >= visitors.len());
         if has_agent && !popular.is_empty() {
-            let all = count((0..traffic.visitors()).flat_map(pages_of).filter(|page| popular.contains_key(page)));
-            popular.retain(|page, own| 5 * *own < 4 * all[page]);
+            let all = readers(&mut (0..traffic.visitors()), &|page| popular.contains_key(&page));
+            popular.retain(|page, own| 5 * own.0 < 4 * all[page].0);
         }
-        visitors.retain(|&visitor| !pages_of(visitor).iter().any(|page| popular.contains_key(page)));
+        visitors.retain(|&visitor| !pages_of(visitor).any(|page| popular.contains_key(&page.hash)));
         visitors
     }
 

@@ -1,0 +1,140 @@
+//! A sparse matrix by row, and the search that it allows for the columns near a direction.
+
+use std::sync::OnceLock;
+
+use super::{BLOCK, Sparse, vectorised};
+
+/// A row that one column in this many has is quicker to add whole than entry by entry.
+const COMMON: usize = 64;
+
+/// What 1 becomes in a column's value, and in a direction's weight. Their product fits 16 bits with room to spare.
+const VALUE_SCALE: f32 = 254.0;
+const WEIGHT_SCALE: f32 = 127.0;
+
+/// Costs in nanoseconds, roughly: of checking a column, of adding an entry, and of a pass over a block of columns.
+const COLUMN_COST: usize = 25;
+const ENTRY_COST: usize = 2;
+const BLOCK_COST: usize = 1;
+
+/// For each row, the columns that have it, by their place in a subset, with their value in `a`.
+pub struct Postings {
+    columns: usize,
+    starts: Vec<u32>,
+    entries: Vec<(u32, f32)>,
+    /// In order, each with all its values rounded up to a byte, once they are needed.
+    common_rows: Vec<(u32, OnceLock<Vec<[u8; BLOCK]>>)>,
+}
+
+/// Never too low, so that sums of these bound a correlation.
+#[inline]
+fn rounded_up(value: f32, scale: f32) -> u8 {
+    // Adding 2²³ leaves the nearest whole number in the low bits, sooner than a cast would.
+    (value * scale + 0.5 + (1 << 23) as f32).to_bits() as u8
+}
+
+impl Postings {
+    pub fn new(sparse: &Sparse, subset: impl ExactSizeIterator<Item = u32> + Clone) -> Self {
+        let (columns, mut starts) = (subset.len(), vec![0u32; sparse.rows() + 2]);
+        for column in subset.clone() {
+            sparse.column(column).iter().for_each(|&(row, _)| starts[row as usize + 2] += 1);
+        }
+        let common_rows = (0..).zip(&starts[2..]).filter(|(_, size)| **size as usize * COMMON > columns.max(COMMON));
+        let common_rows = common_rows.map(|(row, _)| (row, OnceLock::new())).collect();
+        for row in 1..starts.len() {
+            starts[row] += starts[row - 1];
+        }
+        let mut entries = vec![(0, 0.0); starts[sparse.rows() + 1] as usize];
+        for (place, column) in (0..).zip(subset) {
+            for (row, value) in sparse.scaled(column) {
+                let next = &mut starts[row as usize + 1];
+                entries[*next as usize] = (place, value);
+                *next += 1;
+            }
+        }
+        Self { columns, starts, entries, common_rows }
+    }
+
+    #[inline]
+    pub fn row(&self, row: u32) -> &[(u32, f32)] {
+        &self.entries[self.starts[row as usize] as usize..self.starts[row as usize + 1] as usize]
+    }
+
+    /// In order, all the columns whose cosine with the unit vector `weights` is `floor` or more, and some others.
+    pub fn candidates(&self, weights: &[(u32, f32)], floor: f32) -> Vec<u32> {
+        let (telling, blocks) = (self.telling_rows(weights, floor), self.columns.div_ceil(BLOCK));
+        let checking = COLUMN_COST * telling.iter().map(|&row| self.row(row).len()).sum::<usize>();
+        let adding = weights.iter().map(|entry| (ENTRY_COST * self.row(entry.0).len()).min(BLOCK_COST * blocks));
+        if checking > adding.sum::<usize>() + 3 * BLOCK_COST * blocks {
+            return self.by_rough_sums(weights, floor);
+        }
+        let mut columns: Vec<u32> = telling.into_iter().flat_map(|row| self.row(row)).map(|entry| entry.0).collect();
+        columns.sort();
+        columns.dedup();
+        columns
+    }
+
+    /// The rows of `weights`, but for the commonest if those alone cannot reach `floor`.
+    fn telling_rows(&self, weights: &[(u32, f32)], floor: f32) -> Vec<u32> {
+        let mut rows: Vec<_> = weights.iter().map(|&(row, weight)| (self.row(row).len() as u32, row, weight)).collect();
+        rows.sort_unstable_by_key(|entry| !entry.0);
+        let mut room = floor * floor * 0.999;
+        rows.retain(|(_, _, weight)| {
+            let fits = weight * weight < room;
+            room -= if fits { weight * weight } else { 0.0 };
+            !fits
+        });
+        rows.into_iter().map(|entry| entry.1).collect()
+    }
+
+    fn whole_row(&self, row: u32) -> Option<&[[u8; BLOCK]]> {
+        let place = self.common_rows.binary_search_by_key(&row, |common| common.0).ok()?;
+        Some(self.common_rows[place].1.get_or_init(|| {
+            let mut values = vec![[0; BLOCK]; self.columns.div_ceil(BLOCK)];
+            for &(column, value) in self.row(row) {
+                values.as_flattened_mut()[column as usize] = rounded_up(value, VALUE_SCALE);
+            }
+            values
+        }))
+    }
+
+    fn by_rough_sums(&self, weights: &[(u32, f32)], floor: f32) -> Vec<u32> {
+        let (mut sums, mut whole_rows) = (vec![[0u16; BLOCK]; self.columns.div_ceil(BLOCK)], Vec::new());
+        for &(row, weight) in weights {
+            let weight = u16::from(rounded_up(weight.abs(), WEIGHT_SCALE));
+            if let Some(values) = self.whole_row(row) {
+                whole_rows.push((values, weight));
+                continue;
+            }
+            for &(column, value) in self.row(row) {
+                let sum = &mut sums.as_flattened_mut()[column as usize];
+                *sum = sum.saturating_add(weight * u16::from(rounded_up(value, VALUE_SCALE)));
+            }
+        }
+        let least = (floor * VALUE_SCALE * WEIGHT_SCALE * 0.999) as u16;
+        let mut columns = Vec::with_capacity(BLOCK);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (block, sums) in sums.iter().enumerate() {
+                    let mut sums = *sums;
+                    for &(values, weight) in &whole_rows {
+                        for (sum, &value) in sums.iter_mut().zip(&values[block]) {
+                            *sum = sum.saturating_add(weight * u16::from(value));
+                        }
+                    }
+                    if sums.iter().fold(0, |most, &sum| sum.max(most)) >= least {
+                        let mut lanes = 0;
+                        for (lane, &sum) in sums.iter().enumerate() {
+                            lanes |= u32::from(sum >= least) << lane;
+                        }
+                        while lanes != 0 {
+                            columns.push((block * BLOCK) as u32 + lanes.trailing_zeros());
+                            lanes &= lanes - 1;
+                        }
+                    }
+                }
+            },
+        );
+        columns
+    }
+}
