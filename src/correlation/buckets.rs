@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::{BLOCK, Columns, Correlations, Sparse, vectorised};
+use super::{Columns, Correlations, Sparse, vectorised};
 use crate::hash;
 use crate::sorting::sort_by_hash;
 
@@ -21,14 +21,11 @@ const ROUNDS: [Range<usize>; 4] = [0..4, 4..7, 7..10, 10..12];
 /// How many buckets go forward by each of the two rankings, which bounds the work in a crowded window.
 const MOST_BY_RANKING: usize = 256;
 
-/// Two members of a group can be this far under the threshold with each other.
-const PAIR_REACH: f32 = 0.1;
-
 /// Rows or columns that are worth a task of their own.
 const LEAST_IN_A_TASK: usize = 8192;
 
 /// A bucket need only catch part of a group, as its neighbourhood brings in the rest.
-fn least_in_a_bucket(least_members: usize) -> usize {
+pub fn least_in_a_bucket(least_members: usize) -> usize {
     least_members.div_ceil(2).max(2)
 }
 
@@ -54,13 +51,6 @@ pub fn of_like_columns(matrix: &Sparse, least_members: usize) -> Vec<Vec<u32>> {
     let rounds_in_a_task = if labels.len() < LEAST_IN_A_TASK { ROUNDS.len() } else { 1 };
     let rounds: Vec<_> = (0..ROUNDS.len()).into_par_iter().with_min_len(rounds_in_a_task).map(round).collect();
     most_promising(matrix, rounds.into_iter().flatten().collect())
-}
-
-/// Light visitors of one popular page share a bucket by chance. Most small buckets hold nothing else.
-pub fn holds_like_columns(matrix: &Sparse, bucket: &[u32], threshold: f32, least_members: usize) -> bool {
-    let alike = |row: &[f32; BLOCK]| row.iter().filter(|&&correlation| correlation > threshold - PAIR_REACH).count();
-    bucket.len() > BLOCK
-        || matrix.block(bucket, bucket).iter().any(|row| alike(row) >= least_in_a_bucket(least_members))
 }
 
 fn full_buckets(labels: impl ExactSizeIterator<Item = u32> + Clone, least: usize) -> Vec<Vec<u32>> {

@@ -11,6 +11,7 @@ mod rough;
 mod row_map;
 mod sparse;
 
+pub use buckets::least_in_a_bucket;
 pub use dense::{Dense, standardise};
 pub use norm::p_norm;
 pub use principal::{Principal, principal};
@@ -95,11 +96,6 @@ pub trait Columns: Correlations {
 
     /// Columns at the centres of dense neighbourhoods of about `least` columns or more, the most promising first.
     fn seeds(&self, sign: Sign, threshold: f32, least: usize) -> Vec<Vec<u32>>;
-
-    /// Whether a seed's columns are alike, and did not merely fall together by chance.
-    fn is_promising(&self, _seed: &[u32], _threshold: f32, _least: usize) -> bool {
-        true
-    }
 
     /// The members' share of the summed magnitudes.
     fn strength(&self, members: impl Iterator<Item = u32>) -> f64 {

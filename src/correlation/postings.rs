@@ -2,7 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::{BLOCK, Sparse, vectorised};
+use super::{Sparse, vectorised};
+
+/// Columns whose rough sums are made together.
+const STRETCH: usize = 128;
 
 /// A row that one column in this many has is quicker to add whole than entry by entry.
 const COMMON: usize = 64;
@@ -11,10 +14,10 @@ const COMMON: usize = 64;
 const VALUE_SCALE: f32 = 254.0;
 const WEIGHT_SCALE: f32 = 127.0;
 
-/// Costs in nanoseconds, roughly: of checking a column, of adding an entry, and of a pass over a block of columns.
+/// Costs in nanoseconds, roughly: of checking a column, of adding an entry, and of a pass over a stretch of columns.
 const COLUMN_COST: usize = 25;
 const ENTRY_COST: usize = 2;
-const BLOCK_COST: usize = 1;
+const STRETCH_COST: usize = 6;
 
 /// For each row, the columns that have it, by their place in a subset, with their value in `a`.
 pub struct Postings {
@@ -22,7 +25,7 @@ pub struct Postings {
     starts: Vec<u32>,
     entries: Vec<(u32, f32)>,
     /// In order, each with all its values rounded up to a byte, once they are needed.
-    common_rows: Vec<(u32, OnceLock<Vec<[u8; BLOCK]>>)>,
+    common_rows: Vec<(u32, OnceLock<Vec<[u8; STRETCH]>>)>,
 }
 
 /// Never too low, so that sums of these bound a correlation.
@@ -61,10 +64,10 @@ impl Postings {
 
     /// In order, all the columns whose cosine with the unit vector `weights` is `floor` or more, and some others.
     pub fn candidates(&self, weights: &[(u32, f32)], floor: f32) -> Vec<u32> {
-        let (telling, blocks) = (self.telling_rows(weights, floor), self.columns.div_ceil(BLOCK));
+        let (telling, stretches) = (self.telling_rows(weights, floor), self.columns.div_ceil(STRETCH));
         let checking = COLUMN_COST * telling.iter().map(|&row| self.row(row).len()).sum::<usize>();
-        let adding = weights.iter().map(|entry| (ENTRY_COST * self.row(entry.0).len()).min(BLOCK_COST * blocks));
-        if checking > adding.sum::<usize>() + 3 * BLOCK_COST * blocks {
+        let adding = weights.iter().map(|entry| (ENTRY_COST * self.row(entry.0).len()).min(STRETCH_COST * stretches));
+        if checking > adding.sum::<usize>() + 3 * STRETCH_COST * stretches {
             return self.by_rough_sums(weights, floor);
         }
         let mut columns: Vec<u32> = telling.into_iter().flat_map(|row| self.row(row)).map(|entry| entry.0).collect();
@@ -86,10 +89,10 @@ impl Postings {
         rows.into_iter().map(|entry| entry.1).collect()
     }
 
-    fn whole_row(&self, row: u32) -> Option<&[[u8; BLOCK]]> {
+    fn whole_row(&self, row: u32) -> Option<&[[u8; STRETCH]]> {
         let place = self.common_rows.binary_search_by_key(&row, |common| common.0).ok()?;
         Some(self.common_rows[place].1.get_or_init(|| {
-            let mut values = vec![[0; BLOCK]; self.columns.div_ceil(BLOCK)];
+            let mut values = vec![[0; STRETCH]; self.columns.div_ceil(STRETCH)];
             for &(column, value) in self.row(row) {
                 values.as_flattened_mut()[column as usize] = rounded_up(value, VALUE_SCALE);
             }
@@ -98,7 +101,7 @@ impl Postings {
     }
 
     fn by_rough_sums(&self, weights: &[(u32, f32)], floor: f32) -> Vec<u32> {
-        let (mut sums, mut whole_rows) = (vec![[0u16; BLOCK]; self.columns.div_ceil(BLOCK)], Vec::new());
+        let (mut sums, mut whole_rows) = (vec![[0u16; STRETCH]; self.columns.div_ceil(STRETCH)], Vec::new());
         for &(row, weight) in weights {
             let weight = u16::from(rounded_up(weight.abs(), WEIGHT_SCALE));
             if let Some(values) = self.whole_row(row) {
@@ -110,26 +113,26 @@ impl Postings {
                 *sum = sum.saturating_add(weight * u16::from(rounded_up(value, VALUE_SCALE)));
             }
         }
-        let least = (floor * VALUE_SCALE * WEIGHT_SCALE * 0.999) as u16;
-        let mut columns = Vec::with_capacity(BLOCK);
+        let under = (floor * VALUE_SCALE * WEIGHT_SCALE * 0.999) as u16;
+        let mut columns = Vec::with_capacity(STRETCH);
         vectorised(
             #[inline(always)]
             || {
-                for (block, sums) in sums.iter().enumerate() {
-                    let mut sums = *sums;
+                for (stretch, sums) in sums.iter_mut().enumerate() {
                     for &(values, weight) in &whole_rows {
-                        for (sum, &value) in sums.iter_mut().zip(&values[block]) {
+                        for (sum, &value) in sums.iter_mut().zip(&values[stretch]) {
                             *sum = sum.saturating_add(weight * u16::from(value));
                         }
                     }
-                    if sums.iter().fold(0, |most, &sum| sum.max(most)) >= least {
-                        let mut lanes = 0;
-                        for (lane, &sum) in sums.iter().enumerate() {
-                            lanes |= u32::from(sum >= least) << lane;
-                        }
-                        while lanes != 0 {
-                            columns.push((block * BLOCK) as u32 + lanes.trailing_zeros());
-                            lanes &= lanes - 1;
+                    let mut is_over = [0; STRETCH];
+                    for (is_over, &sum) in is_over.iter_mut().zip(&*sums) {
+                        *is_over = u8::from(sum > under);
+                    }
+                    for (first, eight) in (stretch * STRETCH..).step_by(8).zip(is_over.as_chunks().0) {
+                        let mut bytes = u64::from_le_bytes(*eight);
+                        while bytes != 0 {
+                            columns.push(first as u32 + bytes.trailing_zeros() / 8);
+                            bytes &= bytes - 1;
                         }
                     }
                 }

@@ -54,14 +54,18 @@ fn power_iteration(mut block: Vec<[f32; BLOCK]>, weights: &[f64], sign: Sign) ->
     fn dot(first: &[f32; BLOCK], second: &[f32; BLOCK]) -> f32 {
         let mut sums = [0.0; 8];
         for (first, second) in first.as_chunks::<8>().0.iter().zip(second.as_chunks::<8>().0) {
-            (0..8).for_each(|lane| sums[lane] += first[lane] * second[lane]);
+            for lane in 0..8 {
+                sums[lane] += first[lane] * second[lane];
+            }
         }
         ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
     }
     let mut roots = [0.0; BLOCK];
     roots.iter_mut().zip(weights).for_each(|(root, weight)| *root = (*weight as f32).sqrt());
     for (row, own_root) in block.iter_mut().zip(roots) {
-        (0..BLOCK).for_each(|place| row[place] = sign.fold(row[place]) * own_root * roots[place]);
+        for place in 0..BLOCK {
+            row[place] = sign.fold(row[place]) * own_root * roots[place];
+        }
     }
     let mut image = roots;
     for _ in 0..MOST_POWER_STEPS {
@@ -69,10 +73,14 @@ fn power_iteration(mut block: Vec<[f32; BLOCK]>, weights: &[f64], sign: Sign) ->
         vector.iter_mut().for_each(|value| *value *= scale);
         image = [0.0; BLOCK];
         for (row, value) in block.iter().zip(&vector) {
-            (0..BLOCK).for_each(|place| image[place] += row[place] * value);
+            for place in 0..BLOCK {
+                image[place] += row[place] * value;
+            }
         }
         let (value, mut residual) = (dot(&image, &vector), image);
-        (0..BLOCK).for_each(|place| residual[place] -= value * vector[place]);
+        for place in 0..BLOCK {
+            residual[place] -= value * vector[place];
+        }
         if dot(&residual, &residual).sqrt() <= TOLERANCE as f32 * value {
             return Some((value.into(), (0..block.len()).map(|place| vector[place] * roots[place]).collect()));
         }

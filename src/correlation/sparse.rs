@@ -24,12 +24,10 @@ pub enum Centring {
 pub struct Sparse {
     rows: usize,
     centring: Centring,
-    /// Where each column's entries start, and where the last one's end.
-    starts: Vec<u32>,
+    /// Where each column's entries start, and what turns its counts into `a`. One more marks the end.
+    heads: Vec<(u32, f32)>,
     /// Row and count, by column and then by row.
     entries: Vec<(u32, f32)>,
-    /// What turns a column's counts into `a`.
-    scales: Vec<f32>,
     offsets: Vec<f32>,
     magnitudes: OnceLock<Vec<f32>>,
     by_row: OnceLock<Postings>,
@@ -69,14 +67,13 @@ fn numbered(place: &mut u32, next: &mut u32) -> usize {
 
 impl Sparse {
     pub fn new(rows: usize, centring: Centring) -> Self {
-        let (entries, scales, offsets, magnitudes, by_row) = Default::default();
-        Self { rows, centring, starts: vec![0], entries, scales, offsets, magnitudes, by_row, sums: vec![0.0; rows] }
+        let (entries, offsets, magnitudes, by_row) = Default::default();
+        Self { rows, centring, heads: vec![(0, 0.0)], entries, offsets, magnitudes, by_row, sums: vec![0.0; rows] }
     }
 
     pub fn reserve(&mut self, columns: usize, entries: usize) {
         self.entries.reserve(entries);
-        self.starts.reserve(columns);
-        self.scales.reserve(columns);
+        self.heads.reserve(columns);
         self.offsets.reserve(columns);
     }
 
@@ -100,8 +97,8 @@ impl Sparse {
             self.entries.truncate(start);
             return false;
         };
-        self.starts.push(end);
-        self.scales.push(scale);
+        self.heads[self.offsets.len()].1 = scale;
+        self.heads.push((end, 0.0));
         self.offsets.push(offset);
         true
     }
@@ -126,7 +123,22 @@ impl Sparse {
     /// Rows and counts, by row.
     #[inline]
     pub fn column(&self, column: u32) -> &[(u32, f32)] {
-        &self.entries[self.starts[column as usize] as usize..self.starts[column as usize + 1] as usize]
+        &self.entries[self.heads[column as usize].0 as usize..self.heads[column as usize + 1].0 as usize]
+    }
+
+    /// Gives `columns` in batches, each brought into the cache first. Their misses then overlap, which they cannot
+    /// do among loops of unforeseen length.
+    #[inline(always)]
+    pub fn fetched<'a>(&self, columns: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
+        columns.chunks(2 * BLOCK).inspect(|some| {
+            let first_row = |&column: &u32| self.entries[self.heads[column as usize].0 as usize].0;
+            std::hint::black_box(some.iter().map(first_row).fold(0, |sum, row| sum ^ row));
+        })
+    }
+
+    #[inline(always)]
+    fn offset(&self, column: u32) -> f32 {
+        if self.centring == Centring::Window { self.offsets[column as usize] } else { 0.0 }
     }
 
     /// The columns that have `row`.
@@ -177,7 +189,7 @@ impl Sparse {
     /// A column's `a`.
     #[inline]
     pub fn scaled(&self, column: u32) -> impl Iterator<Item = (u32, f32)> {
-        let scale = self.scales[column as usize];
+        let scale = self.heads[column as usize].1;
         self.column(column).iter().map(move |&(row, count)| (row, count * scale))
     }
 
@@ -194,7 +206,7 @@ impl Sparse {
 
 impl Correlations for Sparse {
     fn len(&self) -> usize {
-        self.scales.len()
+        self.offsets.len()
     }
 
     fn block(&self, rows: &[u32], anchors: &[u32]) -> Vec<[f32; BLOCK]> {
@@ -214,14 +226,20 @@ impl Correlations for Sparse {
             #[inline(always)]
             || {
                 let mut block = Vec::with_capacity(rows.len());
-                for &column in rows {
-                    let (mut sums, offset) = (anchor_offsets, self.offsets[column as usize]);
-                    sums.iter_mut().for_each(|sum| *sum *= offset);
-                    for (row, value) in self.scaled(column) {
-                        let values = &anchor_rows[places.get(row) as usize];
-                        (0..BLOCK).for_each(|lane| sums[lane] += value * values[lane]);
+                for some in self.fetched(rows) {
+                    for &column in some {
+                        let (mut sums, offset) = (anchor_offsets, self.offset(column));
+                        for sum in &mut sums {
+                            *sum *= offset;
+                        }
+                        let scale = self.heads[column as usize].1;
+                        for &(row, count) in self.column(column) {
+                            for (sum, value) in sums.iter_mut().zip(&anchor_rows[places.get(row) as usize]) {
+                                *sum += count * scale * value;
+                            }
+                        }
+                        block.push(sums);
                     }
-                    block.push(sums);
                 }
                 block
             },
@@ -290,7 +308,7 @@ impl Columns for Sparse {
 
     #[inline]
     fn correlation_with(&self, column: u32, direction: &SparseDirection) -> f32 {
-        direction.dot(self.scaled(column)) - self.offsets[column as usize] * direction.offset
+        direction.dot(self.scaled(column)) - self.offset(column) * direction.offset
     }
 
     fn near(&self, direction: &SparseDirection, floor: f32) -> Vec<(u32, f32)> {
@@ -299,7 +317,12 @@ impl Columns for Sparse {
             return (0..).zip(self.correlations(direction)).filter(is_near).collect();
         }
         let columns = self.postings().candidates(&direction.entries, floor);
-        columns.into_iter().map(|column| (column, self.correlation_with(column, direction))).filter(is_near).collect()
+        let mut near = Vec::with_capacity(columns.len());
+        for some in self.fetched(&columns) {
+            near.extend(some.iter().map(|&column| (column, self.correlation_with(column, direction))));
+        }
+        near.retain(is_near);
+        near
     }
 
     fn agreement(&self, first: &SparseDirection, second: &SparseDirection) -> f32 {
@@ -309,10 +332,6 @@ impl Columns for Sparse {
 
     fn seeds(&self, _: Sign, _: f32, least: usize) -> Vec<Vec<u32>> {
         buckets::of_like_columns(self, least)
-    }
-
-    fn is_promising(&self, seed: &[u32], threshold: f32, least: usize) -> bool {
-        buckets::holds_like_columns(self, seed, threshold, least)
     }
 }
 

@@ -171,8 +171,13 @@ fn split_url(url: &str) -> (&str, &str) {
 /// A host without its port, so that every spelling of one site is one key.
 #[inline]
 fn site(host: &str) -> Result<Cow<'_, str>, DecodeError> {
+    let is_plain = |byte: u8| (byte != b':') & !byte.is_ascii_uppercase();
     if host.is_empty() {
         return Ok(Cow::Borrowed(DEFAULT_KEY));
+    }
+    if !host.ends_with(['.', '_']) && host.len() <= LONGEST_NAME && host.bytes().fold(true, |is, it| is & is_plain(it))
+    {
+        return Ok(Cow::Borrowed(host));
     }
     let name = match host.bytes().rposition(|byte| byte == b':').map(|at| (&host[..at], &host[at + 1..])) {
         Some((name, port))

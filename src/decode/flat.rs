@@ -12,6 +12,9 @@ use crate::config::Profile;
 const MOST_KEYS: usize = 128;
 const MOST_LAYOUTS: usize = 16;
 
+/// Learning a layout costs more than a full parse, so once there is no room it is seldom done.
+const STRANGERS_TO_A_LESSON: usize = 256;
+
 /// Up to this many digits, a decimal is the shortest spelling of its `f64`.
 const EXACT_DIGITS: usize = 15;
 
@@ -20,7 +23,8 @@ pub struct FlatReader {
     /// Where the latest record has each key and its value.
     entries: Vec<[Range<usize>; 2]>,
     layouts: Vec<Layout>,
-    learned: usize,
+    /// Records whose layout was not known.
+    strangers: usize,
 }
 
 #[derive(Debug)]
@@ -52,7 +56,7 @@ impl FlatReader {
         let keys = self.entries.iter().map(|[key, _]| &text.as_bytes()[key.clone()]);
         let is_same = |known: &Layout| known.keys.iter().map(String::as_bytes).eq(keys.clone());
         let known = self.layouts.iter().position(is_same);
-        let place = known.unwrap_or_else(|| self.learn(text, profile, shapes));
+        let place = known.or_else(|| self.learn(text, profile, shapes))?;
         let reading = self.layouts[place].reading.as_ref()?;
         let mut fields = Fields::default();
         for (field, places) in &reading.places {
@@ -65,17 +69,17 @@ impl FlatReader {
     }
 
     #[cold]
-    fn learn<'s>(&mut self, text: &str, profile: Profile, shapes: impl Iterator<Item = &'s Shape>) -> usize {
+    fn learn<'s>(&mut self, text: &str, profile: Profile, shapes: impl Iterator<Item = &'s Shape>) -> Option<usize> {
+        self.strangers += 1;
+        if self.layouts.len() == MOST_LAYOUTS && !self.strangers.is_multiple_of(STRANGERS_TO_A_LESSON) {
+            return None;
+        }
         let keys: Vec<String> = self.entries.iter().map(|[key, _]| text[key.clone()].to_owned()).collect();
         let first = shapes.enumerate().find(|(_, shape)| shape.may_match_flat(profile, &keys));
         let reading = first.and_then(|(place, shape)| Some(Reading { shape: place, places: shape.places_in(&keys)? }));
-        let (layout, place) = (Layout { keys, reading }, self.learned % MOST_LAYOUTS);
-        self.learned += 1;
-        match self.layouts.get_mut(place) {
-            Some(oldest) => *oldest = layout,
-            None => self.layouts.push(layout),
-        }
-        place
+        self.layouts.truncate(MOST_LAYOUTS - 1);
+        self.layouts.insert(0, Layout { keys, reading });
+        Some(0)
     }
 }
 

@@ -143,9 +143,21 @@ fn fill_bins(bins: &mut [[u8; BLOCK]], stride: usize, rows: &[[f32; BLOCK]], sig
                 let bins = &mut bins[place * stride];
                 // A loop of fixed length for each sign compiles to vector instructions.
                 match sign {
-                    Sign::Abs => (0..BLOCK).for_each(|lane| bins[lane] = bin(row[lane].abs())),
-                    Sign::Positive => (0..BLOCK).for_each(|lane| bins[lane] = bin(Sign::Positive.fold(row[lane]))),
-                    Sign::Negative => (0..BLOCK).for_each(|lane| bins[lane] = bin(Sign::Negative.fold(row[lane]))),
+                    Sign::Abs => {
+                        for lane in 0..BLOCK {
+                            bins[lane] = bin(row[lane].abs());
+                        }
+                    }
+                    Sign::Positive => {
+                        for lane in 0..BLOCK {
+                            bins[lane] = bin(Sign::Positive.fold(row[lane]));
+                        }
+                    }
+                    Sign::Negative => {
+                        for lane in 0..BLOCK {
+                            bins[lane] = bin(Sign::Negative.fold(row[lane]));
+                        }
+                    }
                 }
             }
         },

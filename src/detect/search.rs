@@ -61,8 +61,12 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
     }
 
-    /// Shows each group to `found` as soon as it is found.
-    pub fn search(mut self, mut found: impl FnMut(&Group<C::Direction>)) -> Search<C::Direction> {
+    /// Explores the seeds that `is_promising`, and shows each group to `found` as soon as it is found.
+    pub fn search(
+        mut self,
+        is_promising: impl Fn(&[u32]) -> bool,
+        mut found: impl FnMut(&Group<C::Direction>),
+    ) -> Search<C::Direction> {
         let matrix = self.matrix;
         if matrix.len() < self.least_members {
             return Search::default();
@@ -78,7 +82,7 @@ impl<'a, C: Columns> Finder<'a, C> {
         }
         for seed in matrix.seeds(self.model.sign, self.threshold, self.least_members) {
             let covered = seed.iter().filter(|&&column| self.is_covered[column as usize]).count();
-            if 4 * covered < 3 * seed.len() && matrix.is_promising(&seed, self.threshold, self.least_members) {
+            if 4 * covered < 3 * seed.len() && is_promising(&seed) {
                 let known = self.groups.len();
                 self.explore(&seed);
                 self.groups[known..].iter().for_each(&mut found);

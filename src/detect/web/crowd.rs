@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::Court;
 use super::clients::Clients;
 use super::script::{Script, median};
-use crate::correlation::{Correlations, spread};
+use crate::correlation::{BLOCK, Correlations, RowMap, Sparse, least_in_a_bucket, spread};
 use crate::detect::{Comparison, Standing};
 use crate::time::{HOUR, Millis};
 use crate::window::{Hit, Traffic};
@@ -16,6 +16,12 @@ const MEMBERS_ASKED: usize = 200;
 
 /// What each member of a group of the least size must have requested.
 const AMPLE_REQUESTS: f32 = 7.0;
+
+/// A bucket catches at least this share of a group's requests, in one of its rounds.
+const SHARE_IN_A_BUCKET: f32 = 1.0 / 3.0;
+
+/// Two members of a group can be this far under the threshold with each other.
+const PAIR_REACH: f32 = 0.1;
 
 /// A group that was there from the start has had its chance by now, and is taken as normal.
 const PROVISIONAL_AGE: Millis = 3 * HOUR;
@@ -73,26 +79,33 @@ impl Spell {
 }
 
 /// Whether all that a client did here belongs to an incident that is over. Long windows still show those.
-pub fn is_spent<'a>(standing: Standing, hits: impl Iterator<Item = Hit<'a>>) -> bool {
-    match standing {
-        Standing::Closed(at) => {
-            let (before, after) =
-                hits.fold(
-                    (0, 0),
-                    |(before, after), hit| {
-                        if hit.slice.start < at { (before + 1, after) } else { (before, after + 1) }
-                    },
-                );
-            before >= after
-        }
-        _ => false,
-    }
+#[inline]
+pub fn is_spent(standing: Standing, traffic: &Traffic, visitor: u32) -> bool {
+    let Standing::Closed(at) = standing else { return false };
+    traffic.hits(visitor).map(|hit| if hit.slice.start < at { 1 } else { -1 }).sum::<i64>() >= 0
 }
 
 /// A handful of link previews also fetch a new page twice each, so a light group must be a larger one.
 pub fn is_ample(court: &Court, clients: usize, volume: f32) -> bool {
     let least = court.strictness.least_clients;
     clients >= least && clients as f32 * volume >= AMPLE_REQUESTS * least as f32
+}
+
+/// Whether a bucket holds like clients that could be part of an ample group. Most small buckets hold only light
+/// visitors who have a popular page in common.
+pub fn is_more_than_chance(court: &Court, matrix: &Sparse, bucket: &[u32]) -> bool {
+    if bucket.len() > BLOCK {
+        return true;
+    }
+    let least = court.strictness.least_clients;
+    let is_enough = |requests: f32| requests >= SHARE_IN_A_BUCKET * AMPLE_REQUESTS * least as f32;
+    let requests: Vec<f32> = bucket.iter().map(|&column| matrix.column(column).iter().map(|it| it.1).sum()).collect();
+    let is_a_centre = |correlations: &[f32; BLOCK]| {
+        let alike = correlations.iter().zip(&requests).filter(|pair| *pair.0 > court.detection.threshold - PAIR_REACH);
+        let (clients, shared) = alike.fold((0, 0.0), |sums, pair| (sums.0 + 1, sums.1 + pair.0 * pair.1));
+        clients >= least_in_a_bucket(least) && is_enough(shared)
+    };
+    is_enough(requests.iter().sum()) && matrix.block(bucket, bucket).iter().any(is_a_centre)
 }
 
 pub fn is_too_old_to_doubt(court: &Court) -> bool {
@@ -130,8 +143,10 @@ impl Gathering<'_> {
         if !is_ample(court, members.len(), typical_volume) {
             return false;
         }
-        let outsiders = |row| self.count_outsiders(row) + clients.passers_by[row as usize] as usize;
-        let common_rows = script.rows().filter(|&row| 4 * self.count_members(row) >= members.len());
+        let inside = self.members_by_row();
+        let outside = |row| clients.matrix.columns_of(row).len() - inside.get(row);
+        let outsiders = |row| outside(row) + clients.passers_by[row as usize] as usize;
+        let common_rows = script.rows().filter(|&row| 4 * inside.get(row) >= members.len());
         let Some(own_row) = common_rows.min_by_key(|&row| outsiders(row)) else { return false };
         let margin = if comparison.usual.is_some() { 1 } else { 3 };
         if self.has_fringe(own_row, members.len() / margin) || (is_provisional && is_too_old_to_doubt(court)) {
@@ -152,17 +167,19 @@ impl Gathering<'_> {
         }
         // Where assets are served elsewhere, readers show by the call that every page makes.
         let others = clients.matrix.len() - members.len();
-        let has_companion = script.rows().any(|row| row != own_row && 3 * self.count_outsiders(row) > others);
+        let has_companion = script.rows().any(|row| row != own_row && 3 * outside(row) > others);
         !(is_light && has_companion && court.traffic.row_example(own_row).is_read())
     }
 
-    fn count_members(&self, row: u32) -> usize {
-        let column = |member: u32| self.clients.matrix.column(member);
-        self.members.iter().filter(|&&member| column(member).binary_search_by_key(&row, |it| it.0).is_ok()).count()
-    }
-
-    fn count_outsiders(&self, row: u32) -> usize {
-        self.clients.matrix.columns_of(row).len() - self.count_members(row)
+    /// For the script's rows.
+    fn members_by_row(&self) -> RowMap<usize> {
+        let (matrix, mut counts) = (&self.clients.matrix, RowMap::new(self.script.rows().len()));
+        for &member in matrix.fetched(self.members).flatten() {
+            for &(row, _) in matrix.column(member).iter().filter(|entry| self.script.has(entry.0)) {
+                *counts.entry(row) += 1;
+            }
+        }
+        counts
     }
 
     fn outsiders(&self, row: u32) -> impl Iterator<Item = u32> {

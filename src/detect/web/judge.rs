@@ -109,13 +109,15 @@ pub(super) fn verdict(court: &Court, clients: &Clients, group: &Group<SparseDire
 impl<'a> Case<'a> {
     fn open(court: &'a Court<'a>, clients: &'a Clients, script: Script) -> Option<Self> {
         let (traffic, threshold) = (court.traffic, court.detection.threshold);
-        let near = clients.matrix.near(&script.direction, (threshold - REACH).max(0.01));
-        let (mut suspects, mut excused) = (Vec::with_capacity(near.len()), Vec::new());
-        for (column, correlation) in near {
-            let visitor = clients.visitors[column as usize];
-            let client = traffic.client(visitor);
+        let (columns, correlations): (Vec<u32>, Vec<f32>) =
+            clients.matrix.near(&script.direction, (threshold - REACH).max(0.01)).into_iter().unzip();
+        // In a loop of its own, so that the cache misses overlap.
+        let hashes: Vec<u64> = columns.iter().map(|&it| traffic.client(clients.visitors[it as usize])).collect();
+        let (mut suspects, mut excused) = (Vec::with_capacity(columns.len()), Vec::new());
+        for ((&column, correlation), client) in clients.matrix.fetched(&columns).flatten().zip(correlations).zip(hashes)
+        {
             let standing = court.known.standing(client);
-            if crowd::is_spent(standing, traffic.hits(visitor)) {
+            if crowd::is_spent(standing, traffic, clients.visitors[column as usize]) {
                 excused.push(column);
             } else {
                 let (is_close, volume) = (correlation > threshold, script.volume(clients.matrix.column(column)));

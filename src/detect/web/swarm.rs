@@ -144,7 +144,7 @@ pub(super) fn verdicts(court: &Court, labels: &Labels) -> Vec<Verdict> {
         return Vec::new();
     }
     let is_live = |client: &Labelled| {
-        !crowd::is_spent(court.known.standing(traffic.client(client.visitor)), traffic.hits(client.visitor))
+        !crowd::is_spent(court.known.standing(traffic.client(client.visitor)), traffic, client.visitor)
     };
     let mut clients = labels.clients.clone();
     clients.retain(is_live);
