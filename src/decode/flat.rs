@@ -54,7 +54,11 @@ impl FlatReader {
         self.entries.clear();
         Scanner { bytes: text.as_bytes(), at: 0 }.object(&mut self.entries)?;
         let keys = self.entries.iter().map(|[key, _]| &text.as_bytes()[key.clone()]);
-        let is_same = |known: &Layout| known.keys.iter().map(String::as_bytes).eq(keys.clone());
+        let is_same = |known: &Layout| {
+            // Keys are too short to be worth a call to `memcmp`.
+            let is_equal = |(a, b): (&String, &[u8])| a.len() == b.len() && a.bytes().zip(b).all(|(a, b)| a == *b);
+            known.keys.len() == keys.len() && known.keys.iter().zip(keys.clone()).all(is_equal)
+        };
         let known = self.layouts.iter().position(is_same);
         let place = known.or_else(|| self.learn(text, profile, shapes))?;
         let reading = self.layouts[place].reading.as_ref()?;
@@ -92,6 +96,9 @@ struct Scanner<'a> {
 impl Scanner<'_> {
     #[inline]
     fn object(&mut self, entries: &mut Vec<[Range<usize>; 2]>) -> Option<()> {
+        if self.bytes.iter().fold(false, |any, &byte| any | (byte < b' ') | (byte == b'\\')) {
+            return None;
+        }
         self.mark(b'{')?;
         while entries.len() < MOST_KEYS {
             self.mark(b'"')?;
@@ -114,28 +121,19 @@ impl Scanner<'_> {
         (self.bytes.get(self.at) == Some(&wanted)).then(|| self.at += 1)
     }
 
-    /// The rest of a string, which must have no escape and no control character.
+    /// The rest of a string.
     #[inline(always)]
     fn string(&mut self) -> Option<Range<usize>> {
-        const ONES: u64 = u64::MAX / 255;
-        let start = self.at;
-        // Eight bytes at a time. A borrow can only mark bytes after the first true one.
-        while let Some(&word) = self.bytes[self.at..].first_chunk() {
-            let word = u64::from_le_bytes(word);
-            let under = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word;
-            let equal = |byte: u8| under(word ^ (ONES * u64::from(byte)), 1);
-            let stops = (equal(b'"') | equal(b'\\') | under(word, 0x20)) & (ONES << 7);
-            if stops != 0 {
-                self.at += stops.trailing_zeros() as usize / 8;
-                break;
-            }
-            self.at += 8;
-        }
-        while !matches!(self.bytes.get(self.at)?, b'"' | b'\\' | ..0x20) {
-            self.at += 1;
-        }
-        self.at += 1;
-        (self.bytes[self.at - 1] == b'"').then_some(start..self.at - 1)
+        const ONES: u128 = u128::MAX / 255;
+        let (start, rest) = (self.at, &self.bytes[self.at..]);
+        // Most end within 16 bytes, where this beats a call. A borrow can only mark bytes after the first quote.
+        let word = rest.first_chunk().map_or(ONES, |&bytes| u128::from_le_bytes(bytes) ^ (ONES * u128::from(b'"')));
+        let length = match word.wrapping_sub(ONES) & !word & (ONES << 7) {
+            0 => memchr::memchr(b'"', rest)?,
+            quotes => quotes.trailing_zeros() as usize / 8,
+        };
+        self.at += length + 1;
+        Some(start..start + length)
     }
 
     /// The part of it that is its text, as the full parser would print it.

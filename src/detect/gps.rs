@@ -49,12 +49,13 @@ impl PairSample {
     pub fn background(&self, sign: Sign, sets: &[Vec<u32>]) -> Beta {
         let label = |column: &u32| sets.iter().position(|set| set.binary_search(column).is_ok());
         let anchors: Vec<_> = self.anchors.iter().map(|anchor| (anchor, label(anchor))).collect();
-        let mut histogram = Histogram::default();
-        for (column, correlations) in self.columns.iter().zip(&self.correlations) {
+        let (mut histogram, mut bins) = (Histogram::default(), vec![[0; BLOCK]; self.columns.len()]);
+        fill_bins(&mut bins, 1, &self.correlations, sign);
+        for (column, bins) in self.columns.iter().zip(bins) {
             let own = label(column);
-            for (&(anchor, other), &correlation) in anchors.iter().zip(correlations) {
+            for (&(anchor, other), bin) in anchors.iter().zip(bins) {
                 if anchor != column && (own.is_none() || own != other) {
-                    histogram.0[bin(sign.fold(correlation)) as usize] += 1;
+                    histogram.0[usize::from(bin)] += 1;
                 }
             }
         }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::Court;
 use super::clients::Clients;
 use super::script::{Script, median};
-use crate::correlation::{BLOCK, Correlations, RowMap, Sparse, least_in_a_bucket, spread};
+use crate::correlation::{Correlations, RowMap, spread};
 use crate::detect::{Comparison, Standing};
 use crate::time::{HOUR, Millis};
 use crate::window::{Hit, Traffic};
@@ -15,13 +15,7 @@ use crate::window::{Hit, Traffic};
 const MEMBERS_ASKED: usize = 200;
 
 /// What each member of a group of the least size must have requested.
-const AMPLE_REQUESTS: f32 = 7.0;
-
-/// A bucket catches at least this share of a group's requests, in one of its rounds.
-const SHARE_IN_A_BUCKET: f32 = 1.0 / 3.0;
-
-/// Two members of a group can be this far under the threshold with each other.
-const PAIR_REACH: f32 = 0.1;
+pub const AMPLE_REQUESTS: f32 = 7.0;
 
 /// A group that was there from the start has had its chance by now, and is taken as normal.
 const PROVISIONAL_AGE: Millis = 3 * HOUR;
@@ -89,23 +83,6 @@ pub fn is_spent(standing: Standing, traffic: &Traffic, visitor: u32) -> bool {
 pub fn is_ample(court: &Court, clients: usize, volume: f32) -> bool {
     let least = court.strictness.least_clients;
     clients >= least && clients as f32 * volume >= AMPLE_REQUESTS * least as f32
-}
-
-/// Whether a bucket holds like clients that could be part of an ample group. Most small buckets hold only light
-/// visitors who have a popular page in common.
-pub fn is_more_than_chance(court: &Court, matrix: &Sparse, bucket: &[u32]) -> bool {
-    if bucket.len() > BLOCK {
-        return true;
-    }
-    let least = court.strictness.least_clients;
-    let is_enough = |requests: f32| requests >= SHARE_IN_A_BUCKET * AMPLE_REQUESTS * least as f32;
-    let requests: Vec<f32> = bucket.iter().map(|&column| matrix.column(column).iter().map(|it| it.1).sum()).collect();
-    let is_a_centre = |correlations: &[f32; BLOCK]| {
-        let alike = correlations.iter().zip(&requests).filter(|pair| *pair.0 > court.detection.threshold - PAIR_REACH);
-        let (clients, shared) = alike.fold((0, 0.0), |sums, pair| (sums.0 + 1, sums.1 + pair.0 * pair.1));
-        clients >= least_in_a_bucket(least) && is_enough(shared)
-    };
-    is_enough(requests.iter().sum()) && matrix.block(bucket, bucket).iter().any(is_a_centre)
 }
 
 pub fn is_too_old_to_doubt(court: &Court) -> bool {

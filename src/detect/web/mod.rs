@@ -1,5 +1,6 @@
 //! Groups of clients.
 
+mod chance;
 mod clients;
 mod crowd;
 mod history;
@@ -70,7 +71,7 @@ impl<'a> Window<'a> {
             let by_script = || {
                 let (sign, least) = (detection.sign, strictness.least_clients);
                 let finder = Finder::new(&clients.matrix, sign, detection.threshold, least, seed);
-                let is_promising = |bucket: &[u32]| crowd::is_more_than_chance(&court, &clients.matrix, bucket);
+                let is_promising = |bucket: &[u32]| chance::holds_more(&court, &clients.matrix, bucket);
                 traffic.sharing.pipe(
                     |hand_over| finder.search(is_promising, |group| hand_over(group.clone())),
                     |group| judge::verdict(&court, clients, &group),
