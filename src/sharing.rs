@@ -5,8 +5,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-/// A window of this many cells takes about a millisecond.
-const LEAST_SHARED_CELLS: usize = 3000;
+/// The least window, in cells, whose work is shared. It takes about a millisecond.
+pub const FOR_SPEED: usize = 3000;
+
+/// The same where other work has a use for the CPU time that idle threads spin away.
+pub const FOR_THRIFT: usize = 100_000;
 
 #[derive(Clone, Copy)]
 pub struct Sharing {
@@ -14,8 +17,8 @@ pub struct Sharing {
 }
 
 impl Sharing {
-    pub fn of(cells: usize) -> Self {
-        Self { is_worthwhile: cells >= LEAST_SHARED_CELLS && rayon::current_num_threads() > 1 }
+    pub fn of(cells: usize, least_cells: usize) -> Self {
+        Self { is_worthwhile: cells >= least_cells && rayon::current_num_threads() > 1 }
     }
 
     /// Moves to the pool once for all of `work`, and not for each of its shared parts.

@@ -22,6 +22,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 }
 
 /// The longest start of `text` that has at most `bytes` bytes.
+#[inline]
 pub fn prefix(text: &str, bytes: usize) -> &str {
     let mut end = bytes.min(text.len());
     while !text.is_char_boundary(end) {

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::daemon::{Daemon, HttpArgs, LogArgs};
-use crate::config::{ConnectionArgs, DetectionArgs, InputArgs, ServiceArgs};
+use crate::config::{ConnectionArgs, Detection, DetectionArgs, InputArgs, ServiceArgs};
 use crate::kafka::{self, Feed, Hosting, Job};
+use crate::sharing;
 
 #[derive(Args)]
 pub struct RunArgs {
@@ -25,7 +26,7 @@ pub struct RunArgs {
 }
 
 pub fn run(args: RunArgs) -> anyhow::Result<()> {
-    let detection = Arc::new(args.detection.check()?);
+    let detection = Arc::new(Detection { least_shared_cells: sharing::FOR_THRIFT, ..args.detection.check()? });
     let input = args.input.check(detection.profile)?;
     let service = args.service.check(detection.profile)?;
     let connection = args.connection.check()?;

@@ -151,6 +151,8 @@ pub struct Detection {
     pub seed: u64,
     pub limits: Limits,
     pub tuning: Tuning,
+    /// The size from which threads share a window. It changes no result.
+    pub least_shared_cells: usize,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -205,6 +207,7 @@ impl DetectionArgs {
             threshold: self.threshold,
             seed: self.seed,
             limits: self.limits()?,
+            least_shared_cells: crate::sharing::FOR_SPEED,
             tuning: if self.profile == Profile::Web { Tuning::WEB } else { Tuning::MARKET },
         })
     }

@@ -22,7 +22,7 @@ const ROUNDS: [Range<usize>; 4] = [0..4, 4..7, 7..10, 10..12];
 const MOST_BY_RANKING: usize = 256;
 
 /// Rows or columns that are worth a task of their own.
-const LEAST_IN_A_TASK: usize = 8192;
+const LEAST_IN_A_TASK: usize = 16_384;
 
 /// A bucket need only catch part of a group, as its neighbourhood brings in the rest.
 pub fn least_in_a_bucket(least_members: usize) -> usize {

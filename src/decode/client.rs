@@ -1,7 +1,7 @@
 //! Who made a request.
 
 use std::borrow::Cow;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 
 use ipnet::Ipv6Net;
 
@@ -23,7 +23,7 @@ impl ClientRules {
     #[inline]
     pub fn identify<'a>(&self, peers: &'a str, forwarded_for: &'a str) -> Result<Cow<'a, str>, DecodeError> {
         let is_direct = forwarded_for.is_empty() || self.trusted_proxies.is_empty();
-        if is_direct && peers.parse::<Ipv4Addr>().is_ok() {
+        if is_direct && is_ipv4(peers) {
             return Ok(Cow::Borrowed(peers));
         }
         let mut earlier = hops_from_right(peers);
@@ -54,6 +54,22 @@ impl ClientRules {
     }
 }
 
+/// As `Ipv4Addr` would parse it, in a third of the time.
+#[inline]
+fn is_ipv4(text: &str) -> bool {
+    let (mut dots, mut digits, mut value, mut is_sound) = (0, 0, 0u32, true);
+    // Where the dots fall is a toss-up, so there is no branch for them.
+    for byte in text.bytes().take(16) {
+        let (is_dot, digit) = (byte == b'.', u32::from(byte.wrapping_sub(b'0')));
+        is_sound &= (is_dot & (digits > 0)) | ((digit < 10) & ((value > 0) | (digits == 0)));
+        let kept = u32::from(!is_dot);
+        (dots, digits, value) =
+            (dots + 1 - kept, (digits + 1) * kept, value.wrapping_mul(10).wrapping_add(digit) * kept);
+        is_sound &= value < 256;
+    }
+    is_sound && dots == 3 && digits > 0
+}
+
 /// W3C logs write the space after a comma as `+` or `%20`.
 fn hops_from_right(list: &str) -> impl Iterator<Item = &str> {
     list.rsplit([',', ' ', '+']).map(|hop| hop.trim_start_matches("%20")).filter(|hop| !hop.is_empty())
@@ -75,4 +91,18 @@ fn host_name(peer: &str) -> Result<Cow<'_, str>, DecodeError> {
 
 pub fn lower_case(name: &str) -> Cow<'_, str> {
     if name.bytes().any(|byte| byte.is_ascii_uppercase()) { name.to_ascii_lowercase().into() } else { name.into() }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::decode::tests::seeded())]
+
+    #[test]
+    fn an_address_is_what_the_library_takes_for_one(
+        texts in proptest::collection::vec("((0|00|01|9|25|199|255|255|255|256|1000||a)\\.){2,4}(0|7|07|255|2555|7 |)", 32),
+    ) {
+        for text in texts {
+            proptest::prop_assert_eq!(is_ipv4(&text), text.parse::<std::net::Ipv4Addr>().is_ok(), "{}", text);
+        }
+    }
 }

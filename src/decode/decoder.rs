@@ -188,6 +188,15 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
     #[inline]
     fn text(&mut self, text: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
         let text = text.strip_prefix('\u{feff}').unwrap_or(text).trim_ascii();
+        let rules = self.rules;
+        if text.starts_with('{')
+            && !rules.own.lines.iter().any(Shape::is_bracketed)
+            && let Some((place, fields)) = &self.flat.read(text, rules.profile, rules.objects())
+            && let Some(shape) = rules.objects().nth(*place)
+        {
+            self.note(&shape.name);
+            return self.event(shape, fields, outer);
+        }
         if memchr::memchr(b'\n', text.as_bytes()).is_none() {
             return self.line(text, outer);
         }
@@ -246,13 +255,6 @@ impl<E: FnMut(Event<'_>)> Pass<'_, E> {
     }
 
     fn json(&mut self, text: &str, outer: Outer<'_>) -> Result<(), DecodeError> {
-        let rules = self.rules;
-        if let Some((place, fields)) = &self.flat.read(text, rules.profile, rules.objects())
-            && let Some(shape) = rules.objects().nth(*place)
-        {
-            self.note(&shape.name);
-            return self.event(shape, fields, outer);
-        }
         match Value::from_json(text, self.rules.max_nesting) {
             Ok(value) => self.value(&value, outer),
             Err(DecodeError::Json(_)) if text.contains("\\x") => {

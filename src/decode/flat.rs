@@ -20,11 +20,22 @@ const EXACT_DIGITS: usize = 15;
 
 #[derive(Debug, Default)]
 pub struct FlatReader {
-    /// Where the latest record has each key and its value.
-    entries: Vec<[Range<usize>; 2]>,
+    /// Of the latest record.
+    values: Vec<Range<usize>>,
+    /// Most records differ from the one before in their values alone.
+    stencil: Stencil,
     layouts: Vec<Layout>,
     /// Records whose layout was not known.
     strangers: usize,
+}
+
+/// A record with its values cut out.
+#[derive(Debug, Default)]
+struct Stencil {
+    record: Vec<u8>,
+    /// What stands before each value, and after the last.
+    gaps: Vec<Range<usize>>,
+    layout: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -51,20 +62,16 @@ impl FlatReader {
         profile: Profile,
         shapes: impl Iterator<Item = &'s Shape>,
     ) -> Option<(usize, Fields<'t>)> {
-        self.entries.clear();
-        Scanner { bytes: text.as_bytes(), at: 0 }.object(&mut self.entries)?;
-        let keys = self.entries.iter().map(|[key, _]| &text.as_bytes()[key.clone()]);
-        let is_same = |known: &Layout| {
-            // Keys are too short to be worth a call to `memcmp`.
-            let is_equal = |(a, b): (&String, &[u8])| a.len() == b.len() && a.bytes().zip(b).all(|(a, b)| a == *b);
-            known.keys.len() == keys.len() && known.keys.iter().zip(keys.clone()).all(is_equal)
-        };
-        let known = self.layouts.iter().position(is_same);
-        let place = known.or_else(|| self.learn(text, profile, shapes))?;
+        if !is_unescaped(text.as_bytes()) {
+            return None;
+        }
+        let fitting =
+            self.stencil.layout.filter(|_| self.stencil.lay_over(text.as_bytes(), &mut self.values).is_some());
+        let place = fitting.or_else(|| self.scan(text, profile, shapes))?;
         let reading = self.layouts[place].reading.as_ref()?;
         let mut fields = Fields::default();
         for (field, places) in &reading.places {
-            let mut values = places.iter().map(|&place| &text[self.entries[place][1].clone()]);
+            let mut values = places.iter().map(|&place| &text[self.values[place].clone()]);
             let first = values.next()?;
             let filled = |value: &&str| !is_blank(*field, value);
             fields[*field] = Some(first).filter(filled).or_else(|| values.find(filled)).unwrap_or(first);
@@ -72,19 +79,73 @@ impl FlatReader {
         Some((reading.shape, fields))
     }
 
-    #[cold]
-    fn learn<'s>(&mut self, text: &str, profile: Profile, shapes: impl Iterator<Item = &'s Shape>) -> Option<usize> {
+    /// Finds the record's values, makes it the stencil, and gives the place of its layout.
+    #[inline(never)]
+    fn scan<'s>(&mut self, text: &str, profile: Profile, shapes: impl Iterator<Item = &'s Shape>) -> Option<usize> {
+        let Self { values, stencil, .. } = self;
+        let (mut scanner, mut keys, mut gap_start) = (Scanner { bytes: text.as_bytes(), at: 0 }, Vec::new(), 0);
+        stencil.layout = None;
+        stencil.gaps.clear();
+        values.clear();
+        while keys.len() < MOST_KEYS && scanner.mark(if keys.is_empty() { b'{' } else { b',' }).is_some() {
+            scanner.mark(b'"')?;
+            keys.push(&text[scanner.string()?]);
+            scanner.mark(b'"').and_then(|()| scanner.mark(b':'))?;
+            let is_string = scanner.mark(b'"').is_some();
+            stencil.gaps.push(gap_start..scanner.at);
+            values.push(if is_string { scanner.string()? } else { scanner.bare_value()? });
+            gap_start = scanner.at;
+            scanner.at += usize::from(is_string);
+        }
+        scanner.mark(b'}').filter(|()| scanner.at == text.len() && !keys.is_empty())?;
+        stencil.gaps.push(gap_start..text.len());
+        text.as_bytes().clone_into(&mut stencil.record);
+        let known = self.layouts.iter().position(|layout| layout.keys == keys);
+        self.stencil.layout = known.or_else(|| self.learn(&keys, profile, shapes));
+        self.stencil.layout
+    }
+
+    fn learn<'s>(&mut self, keys: &[&str], profile: Profile, shapes: impl Iterator<Item = &'s Shape>) -> Option<usize> {
         self.strangers += 1;
         if self.layouts.len() == MOST_LAYOUTS && !self.strangers.is_multiple_of(STRANGERS_TO_A_LESSON) {
             return None;
         }
-        let keys: Vec<String> = self.entries.iter().map(|[key, _]| text[key.clone()].to_owned()).collect();
+        let keys: Vec<String> = keys.iter().map(|&key| key.to_owned()).collect();
         let first = shapes.enumerate().find(|(_, shape)| shape.may_match_flat(profile, &keys));
         let reading = first.and_then(|(place, shape)| Some(Reading { shape: place, places: shape.places_in(&keys)? }));
         self.layouts.truncate(MOST_LAYOUTS - 1);
         self.layouts.insert(0, Layout { keys, reading });
         Some(0)
     }
+}
+
+impl Stencil {
+    /// Finds the values, if all else is the same.
+    #[inline]
+    fn lay_over(&self, bytes: &[u8], values: &mut [Range<usize>]) -> Option<()> {
+        let mut scanner = Scanner { bytes, at: 0 };
+        for (gap, value) in self.gaps.iter().zip(values) {
+            let gap = &self.record[gap.clone()];
+            scanner.at += bytes[scanner.at..].starts_with(gap).then_some(gap.len())?;
+            *value = if gap.ends_with(b"\"") { scanner.string()? } else { scanner.bare_value()? };
+        }
+        (bytes[scanner.at..] == self.record[self.gaps.last()?.clone()]).then_some(())
+    }
+}
+
+/// Whether there is no backslash and no control character. Blocks of one length compile to vector instructions.
+#[inline]
+fn is_unescaped(bytes: &[u8]) -> bool {
+    let mut found = [false; 16];
+    let Some(last) = bytes.last_chunk::<16>() else { return false };
+    let mut look_at = |block: &[u8; 16]| {
+        for (found, &byte) in found.iter_mut().zip(block) {
+            *found |= (byte < b' ') | (byte == b'\\');
+        }
+    };
+    bytes.as_chunks().0.iter().for_each(&mut look_at);
+    look_at(last);
+    found == [false; 16]
 }
 
 /// Each method gives None at anything that is not plain.
@@ -94,25 +155,6 @@ struct Scanner<'a> {
 }
 
 impl Scanner<'_> {
-    #[inline]
-    fn object(&mut self, entries: &mut Vec<[Range<usize>; 2]>) -> Option<()> {
-        if self.bytes.iter().fold(false, |any, &byte| any | (byte < b' ') | (byte == b'\\')) {
-            return None;
-        }
-        self.mark(b'{')?;
-        while entries.len() < MOST_KEYS {
-            self.mark(b'"')?;
-            let key = self.string()?;
-            self.mark(b':')?;
-            let value = if self.mark(b'"').is_some() { self.string()? } else { self.bare_value()? };
-            entries.push([key, value]);
-            if self.mark(b',').is_none() {
-                return self.mark(b'}').filter(|()| self.at == self.bytes.len());
-            }
-        }
-        None
-    }
-
     #[inline(always)]
     fn mark(&mut self, wanted: u8) -> Option<()> {
         while self.bytes.get(self.at) == Some(&b' ') {
@@ -121,19 +163,12 @@ impl Scanner<'_> {
         (self.bytes.get(self.at) == Some(&wanted)).then(|| self.at += 1)
     }
 
-    /// The rest of a string.
+    /// The rest of a string, up to its closing quote.
     #[inline(always)]
     fn string(&mut self) -> Option<Range<usize>> {
-        const ONES: u128 = u128::MAX / 255;
-        let (start, rest) = (self.at, &self.bytes[self.at..]);
-        // Most end within 16 bytes, where this beats a call. A borrow can only mark bytes after the first quote.
-        let word = rest.first_chunk().map_or(ONES, |&bytes| u128::from_le_bytes(bytes) ^ (ONES * u128::from(b'"')));
-        let length = match word.wrapping_sub(ONES) & !word & (ONES << 7) {
-            0 => memchr::memchr(b'"', rest)?,
-            quotes => quotes.trailing_zeros() as usize / 8,
-        };
-        self.at += length + 1;
-        Some(start..start + length)
+        let start = self.at;
+        self.at += memchr::memchr(b'"', &self.bytes[start..])?;
+        Some(start..self.at)
     }
 
     /// The part of it that is its text, as the full parser would print it.

@@ -98,20 +98,24 @@ impl TimeReader {
 
     #[inline]
     pub fn read(&mut self, text: &str) -> Result<Moment, DecodeError> {
+        if let Some(moment) = self.read_usual(text) {
+            return Ok(moment);
+        }
         if text != self.last_text {
-            let moment = self.read_usual(text).or_else(|| self.parse(text.trim()));
-            self.last = moment.ok_or_else(|| self.refusal(text))?;
+            self.last = self.parse(text.trim()).ok_or_else(|| self.refusal(text))?;
             text.clone_into(&mut self.last_text);
         }
         Ok(self.last)
     }
 
     /// A short cut for Unix seconds or milliseconds, RFC 3339 and the common log format.
+    #[inline]
     fn read_usual(&mut self, text: &str) -> Option<Moment> {
         let bytes = text.as_bytes();
         let (head, rest) = match bytes {
             [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', ..] => bytes.split_at(17),
             [_, _, b'/', _, _, _, b'/', _, _, _, _, b':', _, _, b':', _, _, b':', ..] => bytes.split_at(18),
+            _ if bytes.get(4) == Some(&b'-') => return None,
             _ => {
                 return match Cursor(bytes).number(13).filter(|number| number.1 == bytes.len())? {
                     (seconds, 10) => Some(Moment { at: seconds as Millis * 1000, nanos: 0 }),
@@ -230,13 +234,13 @@ impl<'a> Cursor<'a> {
     }
 
     /// In nanoseconds.
+    #[inline]
     fn fraction(&mut self) -> i32 {
-        if !self.eat(b".,") {
-            return 0;
-        }
-        let (value, digits) = self.number(9).unwrap_or_default();
-        self.take_while(30, u8::is_ascii_digit);
-        (value * 10u64.pow(9 - digits as u32)) as i32
+        let [b'.' | b',', rest @ ..] = self.0 else { return 0 };
+        let digits = rest.iter().take(39).take_while(|byte| byte.is_ascii_digit()).count();
+        self.0 = &rest[digits..];
+        let worths = [100_000_000, 10_000_000, 1_000_000, 100_000, 10_000, 1_000, 100, 10, 1];
+        rest[..digits].iter().zip(&worths).map(|(digit, worth)| i32::from(digit - b'0') * worth).sum()
     }
 
     /// The place in `names`, from 1, of a name or its first three or more letters.

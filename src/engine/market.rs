@@ -36,7 +36,8 @@ impl Market {
 
     fn examine(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
         let cells = self.bars.symbols().len() * detection.windows[0].size as usize;
-        Sharing::of(cells / CELLS_TO_A_REQUEST).enter(|| self.examine_here(detection, progress, tracker, output));
+        Sharing::of(cells / CELLS_TO_A_REQUEST, detection.least_shared_cells)
+            .enter(|| self.examine_here(detection, progress, tracker, output));
     }
 
     fn examine_here(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {

@@ -93,7 +93,7 @@ impl Stream for Site {
         let now = progress.now;
         for (index, window) in detection.windows.iter().enumerate() {
             if now % window.step == 0 && now - window.size < progress.latest {
-                let sharing = Traffic::within(&self.slices, &(now - window.size..now)).1;
+                let sharing = Traffic::within(detection, &self.slices, &(now - window.size..now)).1;
                 sharing.enter(|| self.examine(detection, index, now, true, tracker, output));
             }
         }

@@ -18,6 +18,9 @@ pub struct Names {
     index: HashTable<(u32, u32)>,
     #[serde(skip)]
     hasher: foldhash::fast::RandomState,
+    /// The position of the empty name, which every asset has for its target and its user agent.
+    #[serde(skip)]
+    empty: Option<u32>,
 }
 
 #[inline]
@@ -53,6 +56,14 @@ impl Names {
     /// The position of `name`, which is added unless the table already has `limit` names.
     #[inline]
     pub fn intern(&mut self, name: &str, limit: usize) -> Option<u32> {
+        if !name.is_empty() {
+            return self.look_up(name, limit);
+        }
+        self.empty = self.empty.or_else(|| self.look_up(name, limit));
+        self.empty
+    }
+
+    fn look_up(&mut self, name: &str, limit: usize) -> Option<u32> {
         if self.index.len() < self.ends.len() {
             self.build_index();
         }

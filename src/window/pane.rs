@@ -185,7 +185,9 @@ impl PaneBuilder {
                     return requests.add(request.client, ASSETS, "");
                 }
                 self.target.clear();
-                self.target.extend([prefix(request.method, METHOD_BYTES), " ", prefix(request.target, TARGET_BYTES)]);
+                self.target.push_str(prefix(request.method, METHOD_BYTES));
+                self.target.push(' ');
+                self.target.push_str(prefix(request.target, TARGET_BYTES));
                 requests.add(request.client, &self.target, prefix(request.agent, AGENT_BYTES));
             }
             (Event::Tick(tick), Body::Market(prices)) => {

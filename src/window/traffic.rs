@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashMapExt};
 
 use super::slice::{Agent, Page, Parameter, Senders, Slice, View};
 use super::url::Target;
-use crate::config::Limits;
+use crate::config::Detection;
 use crate::hash;
 use crate::sharing::Sharing;
 use crate::sorting::sort_by_hash;
@@ -109,15 +109,15 @@ fn by_client(slices: &[Slice]) -> Vec<(u64, u32, u32)> {
 
 impl<'a> Traffic<'a> {
     /// Of `slices`, which are in time order, those in `span`, and how to share the work on them.
-    pub fn within(slices: &'a [Slice], span: &Range<Millis>) -> (&'a [Slice], Sharing) {
+    pub fn within(detection: &Detection, slices: &'a [Slice], span: &Range<Millis>) -> (&'a [Slice], Sharing) {
         let position = |moment| slices.partition_point(|slice| slice.start < moment);
         let slices = &slices[position(span.start)..position(span.end)];
-        (slices, Sharing::of(slices.iter().map(|slice| slice.views.len()).sum()))
+        (slices, Sharing::of(slices.iter().map(|slice| slice.views.len()).sum(), detection.least_shared_cells))
     }
 
     /// `slices` are in time order, and may reach outside `span`.
-    pub fn new(slices: &'a [Slice], span: Range<Millis>, rows: Rows, limits: Limits) -> Self {
-        let (slices, sharing) = Self::within(slices, &span);
+    pub fn new(detection: &Detection, slices: &'a [Slice], span: Range<Millis>, rows: Rows) -> Self {
+        let ((slices, sharing), limits) = (Self::within(detection, slices, &span), detection.limits);
         let (visitors, cells, senders) = Default::default();
         let mut traffic = Self { span, slices, left_out: 0, sharing, visitors, cells, rows: Vec::new(), senders };
         let (row_of, visits) = sharing.join(|| traffic.assign_rows(rows, limits.rows), || by_client(slices));
@@ -262,6 +262,7 @@ impl<'a> Traffic<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::config::{DetectionArgs, Profile};
     use crate::window::requests::{ASSETS, Requests};
 
     fn rows_of(requests: &[(&str, &str)], rows: Rows) -> Vec<String> {
@@ -271,7 +272,7 @@ mod tests {
             Slice::new(start, body)
         };
         let slices: Vec<Slice> = (0..).zip(requests).map(slice).collect();
-        let traffic = Traffic::new(&slices, 0..100, rows, Limits { keys: 1, rows: 100, columns: 100 });
+        let traffic = Traffic::new(&DetectionArgs::new(Profile::Web).check().unwrap(), &slices, 0..100, rows);
         (0..traffic.rows() as u32).map(|row| traffic.row_text(row)).collect()
     }
 

@@ -42,7 +42,7 @@ struct Court<'a> {
 impl<'a> Window<'a> {
     pub fn new(detection: &'a Detection, slices: &'a [Slice], span: std::ops::Range<Millis>) -> Self {
         let is_auto = detection.method == Method::Auto;
-        let traffic = Traffic::new(slices, span, if is_auto { Rows::Routes } else { Rows::Urls }, detection.limits);
+        let traffic = Traffic::new(detection, slices, span, if is_auto { Rows::Routes } else { Rows::Urls });
         // One request says nothing of how a client behaves.
         let (centring, least_requests) = if is_auto { (Centring::None, 2) } else { (Centring::Window, 1) };
         let (clients, labels) = traffic.sharing.join(
