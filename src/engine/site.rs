@@ -48,7 +48,9 @@ impl Site {
         let finding = |verdict: Verdict| {
             // Every size gets one more look at the group before its incident closes.
             let patience = longest(detection).step.max(2 * step);
-            let timing = Timing { size, seen: verdict.active.end, patience, memory: longest(detection).size };
+            // A slow group's last request can come a little before the window's end, though it has not stopped.
+            let seen = if is_complete && end - verdict.active.end <= step / 8 { end } else { verdict.active.end };
+            let timing = Timing { size, seen, patience, memory: longest(detection).size };
             Finding::web(detection, &window.traffic, verdict, timing)
         };
         let findings = window.traffic.sharing.filter_map(examination.verdicts, |verdict| Some(finding(verdict)));

@@ -124,7 +124,9 @@ impl Incident {
 
     /// Whether the finding is the same group, whoever its members are.
     pub(super) fn acts_like(&self, finding: &Finding) -> bool {
-        let is_concurrent = finding.active.start <= self.active.end && self.active.start <= finding.active.end;
+        // A slow group that only a long window showed may have gone on since that window's last step.
+        let unseen = if matches!(finding.signature, Signature::Requests(_)) { self.timing.size / 3 } else { 0 };
+        let is_concurrent = finding.active.start <= self.active.end + unseen && self.active.start <= finding.active.end;
         let is_distinct = !is_concurrent || (matches!(finding.signature, Signature::Returns(_)) && !self.is_loose);
         let least = if is_distinct { SAME_DISTINCT_GROUP } else { SAME_GROUP };
         let agrees = |Behaviour { signature, .. }: &Behaviour| {
