@@ -5,13 +5,14 @@ mod clients;
 mod crowd;
 mod history;
 mod judge;
+mod labels;
 mod script;
 mod swarm;
 
 pub use history::{History, Snapshot};
 
 use self::clients::Clients;
-use self::swarm::Labels;
+use self::labels::Labels;
 use super::paper::Paper;
 use super::search::Finder;
 use super::strictness::Strictness;

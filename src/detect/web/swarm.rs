@@ -8,17 +8,15 @@ use foldhash::{HashMap, HashSet};
 use super::Court;
 use super::clients::Clients;
 use super::crowd::{self, Spell};
+use super::labels::{EVERYONE, Kind, Labelled, Labels};
 use super::script::median;
 use crate::correlation::{Centring, Columns, Sparse};
 use crate::detect::group::{Named, Role};
 use crate::detect::search::Finder;
 use crate::detect::usual::{Forecast, Usual};
-use crate::detect::verdict::{Baseline, Known, Signature, Standing, Verdict};
+use crate::detect::verdict::{Baseline, Signature, Standing, Verdict};
 use crate::hash;
-use crate::window::{Hit, Traffic, hash_without_numbers};
-
-/// The share of a client's requests that its label must have.
-const DOMINANT: f32 = 0.7;
+use crate::window::{Hit, hash_without_numbers};
 
 /// A swarm's members cannot be told from the usual clients with their label, so those must be few.
 const RATIO_FACTOR: f64 = 3.0;
@@ -28,9 +26,6 @@ const BLATANT_SIZE: usize = 4;
 
 /// A swarm is scored beside a sample of this many other clients.
 const OTHERS_COMPARED: usize = 512;
-
-/// The label that every labelled client has.
-const EVERYONE: u64 = 0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum View {
@@ -49,86 +44,6 @@ impl View {
             Self::ByAgent => hit.label,
             Self::AnyAgent => hit.page().template,
         }
-    }
-}
-
-/// A client, and the place of its label.
-#[derive(Clone, Copy)]
-struct Labelled {
-    visitor: u32,
-    kind: u32,
-}
-
-#[derive(Clone, Copy)]
-struct Kind {
-    label: u64,
-    /// The label with any version of the user agent, and with any user agent.
-    family: u64,
-    template: u64,
-}
-
-#[derive(Default)]
-pub struct Labels {
-    clients: Vec<Labelled>,
-    kinds: Vec<Kind>,
-}
-
-/// A hit with the label that most of the visitor's requests have.
-#[inline]
-fn dominant<'a>(traffic: &Traffic<'a>, visitor: u32) -> Option<Hit<'a>> {
-    let mut leader = traffic.hits(visitor).next()?;
-    if traffic.hits(visitor).all(|hit| hit.label == leader.label) {
-        return Some(leader);
-    }
-    // A majority vote needs no table.
-    let (mut lead, mut requests) = (0, 0);
-    for hit in traffic.hits(visitor) {
-        let count = i64::from(hit.count);
-        requests += count;
-        lead += if hit.label == leader.label { count } else { -count };
-        if lead < 0 {
-            (leader, lead) = (hit, -lead);
-        }
-    }
-    let own = traffic.hits(visitor).filter(|hit| hit.label == leader.label).map(|hit| i64::from(hit.count));
-    (own.sum::<i64>() as f32 >= DOMINANT * requests as f32).then_some(leader)
-}
-
-impl Labels {
-    pub fn new(traffic: &Traffic) -> Self {
-        let (mut places, mut kinds) = (HashMap::default(), Vec::new());
-        let mut clients = Vec::with_capacity(traffic.visitors() as usize);
-        for visitor in 0..traffic.visitors() {
-            let Some(hit) = dominant(traffic, visitor) else { continue };
-            let kind = *places.entry(hit.label).or_insert_with(|| {
-                let template = hit.page().template;
-                kinds.push(Kind { label: hit.label, family: template ^ hit.agent().family.rotate_left(2), template });
-                kinds.len() as u32 - 1
-            });
-            clients.push(Labelled { visitor, kind });
-        }
-        Self { clients, kinds }
-    }
-
-    /// How many of the clients have each of their kinds' `labels`.
-    fn sizes<const N: usize>(
-        &self,
-        clients: impl Iterator<Item = Labelled>,
-        labels: impl Fn(&Kind) -> [u64; N],
-    ) -> HashMap<u64, u32> {
-        let (mut counts, mut sizes) = (vec![0; self.kinds.len()], HashMap::default());
-        clients.for_each(|client| counts[client.kind as usize] += 1);
-        sizes.reserve(2 * self.kinds.len());
-        for (kind, count) in self.kinds.iter().zip(counts).filter(|pair| pair.1 > 0) {
-            labels(kind).into_iter().for_each(|label| *sizes.entry(label).or_default() += count);
-        }
-        sizes
-    }
-
-    /// How many clients have each label, family and template, for history.
-    pub fn tally(&self, traffic: &Traffic, known: &dyn Known) -> Vec<(u64, u32)> {
-        let visible = self.clients.iter().copied().filter(|client| !known.is_hidden(traffic.client(client.visitor)));
-        self.sizes(visible, |kind| [kind.label, kind.family, kind.template, EVERYONE]).into_iter().collect()
     }
 }
 
