@@ -2,7 +2,7 @@ use rand::RngExt;
 
 use super::site::Site;
 use super::{Names, Story, assert_silent, scan, settings, since_start};
-use crate::config::{Profile, Sensitivity};
+use crate::config::{Detection, Profile, Sensitivity};
 use crate::incident::alert::State;
 use crate::time::{DAY, HOUR, MINUTE};
 
@@ -40,6 +40,53 @@ fn a_slow_crawl_is_seen_by_the_long_window() {
     let bots = site.bots(25, 72 * HOUR..82 * HOUR, &site.pages(100..108));
     Story::only(site.scan()).assert_names(&bots);
     assert_silent(&scan(&settings(Profile::Web, |args| args.window = vec!["15m".into()]), &site.events()));
+}
+
+#[test]
+fn a_slow_crawl_that_pauses_just_before_a_window_ends_stays_one_incident() {
+    let mut site = Site::new(90, 60);
+    let script = site.pages(100..108);
+    let mut bots = Names::new();
+    // No shorter window sees enough of any one bot.
+    for (from, to) in [(69 * HOUR, 76 * HOUR - 10 * MINUTE), (73 * HOUR, 80 * HOUR)] {
+        for _ in 0..12 {
+            let bot = Names::from([site.address()]);
+            let turn = site.rng.random_range(0..script.len());
+            for (step, page) in (0..).zip(script.iter().cycle().skip(turn).take(script.len())) {
+                let at = to - 1 - step * (to - from) / 8;
+                site.send(&bot, at..at + 1, std::slice::from_ref(page));
+            }
+            bots.extend(bot);
+        }
+    }
+    Story::only(site.scan()).assert_names(&bots);
+}
+
+#[test]
+fn the_lightest_groups_are_found_among_many_buckets_of_chance() {
+    for (count, pages) in [(5, 7), (9, 4), (18, 2)] {
+        let mut site = Site::new(14, 2000);
+        let script: Vec<String> = (0..pages).map(|page| format!("/form/{page}")).collect();
+        let bots = site.bots(count, 13 * HOUR..13 * HOUR + 10 * MINUTE, &script);
+        let detection = settings(Profile::Web, |args| args.window = vec!["15m".into()]);
+        assert_eq!(Story::only(scan(&detection, &site.events())).named(), bots);
+    }
+}
+
+#[test]
+fn alerts_are_the_same_however_threads_share_a_window() {
+    let mut site = Site::new(14, 300);
+    for attack in 0..6 {
+        site.bots(30, 12 * HOUR..13 * HOUR, &site.pages(100 + 20 * attack..110 + 20 * attack));
+    }
+    let alerts = [(1, usize::MAX), (2, 0), (7, 0)].map(|(threads, least_shared_cells)| {
+        let detection = Detection { least_shared_cells, ..(*settings(Profile::Web, |_| {})).clone() };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| scan(&detection.into(), &site.events()))
+    });
+    assert_eq!(Story::all(alerts[0].clone()).len(), 6);
+    let [alone, two, seven] = alerts.map(|alerts| serde_json::to_string(&alerts).unwrap());
+    assert!(alone == two && alone == seven);
 }
 
 #[test]
