@@ -133,19 +133,10 @@ impl Stencil {
     }
 }
 
-/// Whether there is no backslash and no control character. Blocks of one length compile to vector instructions.
+/// Whether there is no backslash and no control character. With no early exit, it compiles to vector instructions.
 #[inline]
 fn is_unescaped(bytes: &[u8]) -> bool {
-    let mut found = [false; 16];
-    let Some(last) = bytes.last_chunk::<16>() else { return false };
-    let mut look_at = |block: &[u8; 16]| {
-        for (found, &byte) in found.iter_mut().zip(block) {
-            *found |= (byte < b' ') | (byte == b'\\');
-        }
-    };
-    bytes.as_chunks().0.iter().for_each(&mut look_at);
-    look_at(last);
-    found == [false; 16]
+    bytes.iter().fold(true, |is, &byte| is & (byte >= b' ') & (byte != b'\\'))
 }
 
 /// Each method gives None at anything that is not plain.
