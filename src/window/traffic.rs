@@ -16,6 +16,9 @@ use crate::time::Millis;
 /// The row of targets past the limit.
 const NO_ROW: u32 = u32::MAX;
 
+/// Clients are joined in bands of about this many cells, which stay in cache and can go to different threads.
+const CELLS_IN_A_BAND: usize = 8192;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Rows {
     /// Each URL is a row.
@@ -32,8 +35,9 @@ pub struct Traffic<'a> {
     pub sharing: Sharing,
     /// Ordered by hash.
     visitors: Vec<Visitor>,
-    /// Ordered by visitor, then by time.
-    cells: Vec<Cell>,
+    /// By band. Ordered by visitor, then by time.
+    cells: Vec<Vec<Cell>>,
+    band_bits: u32,
     rows: Vec<Row>,
     senders: Option<HashMap<u64, Senders>>,
 }
@@ -95,16 +99,64 @@ impl<'a> Hit<'a> {
     }
 }
 
-/// Each visit's client, slice and place in it, ordered by client and then by time.
-fn by_client(slices: &[Slice]) -> Vec<(u64, u32, u32)> {
-    let mut visits = Vec::with_capacity(slices.iter().map(|slice| slice.visits.len()).sum());
-    for (place, slice) in (0..).zip(slices) {
-        visits.extend(slice.visits.iter().enumerate().map(|(number, visit)| (visit.hash, place, number as u32)));
+/// The visits of the clients whose hashes begin with the same bits.
+struct Band {
+    /// Each visit's client, slice and place in it, ordered by client and then by time.
+    visits: Vec<(u64, u32, u32)>,
+    cells: usize,
+}
+
+#[inline]
+fn band_of(client: u64, bits: u32) -> usize {
+    (client >> 32 >> (32 - bits)) as usize
+}
+
+fn bands(slices: &[Slice], bits: u32) -> Vec<Band> {
+    let (mut taken, all) = (vec![0; slices.len()], slices.iter().map(|slice| slice.visits.len()).sum::<usize>());
+    let band = |number| {
+        let mut band = Band { visits: Vec::with_capacity((all + all / 8) >> bits), cells: 0 };
+        for ((place, slice), taken) in (0..).zip(slices).zip(&mut taken) {
+            for visit in slice.visits[*taken..].iter().take_while(|visit| band_of(visit.hash, bits) == number) {
+                band.visits.push((visit.hash, place, *taken as u32));
+                band.cells += visit.views.len();
+                *taken += 1;
+            }
+        }
+        if slices.len() > 1 {
+            sort_by_hash(&mut band.visits, |visit| visit.0 << bits);
+        }
+        band
+    };
+    (0..1 << bits).map(band).collect()
+}
+
+impl Band {
+    /// `row_of` has the rows by slice and page.
+    fn gather(&self, slices: &[Slice], row_of: &[Vec<u32>]) -> (Vec<Visitor>, Vec<Cell>) {
+        let (mut visitors, mut cells) = (Vec::with_capacity(self.visits.len()), Vec::with_capacity(self.cells));
+        let visit_at = |&(_, slice, visit): &(u64, u32, u32)| &slices[slice as usize].visits[visit as usize];
+        for own in self.visits.chunk_by(|a, b| a.0 == b.0) {
+            let (first, mut loads_assets) = (cells.len() as u32, false);
+            for (slice, visit) in own.iter().map(|visit| (visit.1, visit_at(visit))) {
+                let (views, row_of) = (&slices[slice as usize].views, &row_of[slice as usize]);
+                loads_assets |= visit.loads_assets;
+                for view in visit.views.clone() {
+                    let View { label, page, count, .. } = views[view as usize];
+                    let row = row_of[page as usize];
+                    if row != NO_ROW {
+                        cells.push(Cell { label, row, count, slice, view });
+                    }
+                }
+            }
+            let name = (own[0].1, visit_at(&own[0]).client);
+            visitors.push(Visitor { hash: own[0].0, cells: first..cells.len() as u32, name, loads_assets });
+        }
+        (visitors, cells)
     }
-    if slices.len() > 1 {
-        sort_by_hash(&mut visits, |visit| visit.0);
-    }
-    visits
+}
+
+fn cells_of(slices: &[Slice]) -> usize {
+    slices.iter().map(|slice| slice.views.len()).sum()
 }
 
 impl<'a> Traffic<'a> {
@@ -112,16 +164,25 @@ impl<'a> Traffic<'a> {
     pub fn within(detection: &Detection, slices: &'a [Slice], span: &Range<Millis>) -> (&'a [Slice], Sharing) {
         let position = |moment| slices.partition_point(|slice| slice.start < moment);
         let slices = &slices[position(span.start)..position(span.end)];
-        (slices, Sharing::of(slices.iter().map(|slice| slice.views.len()).sum(), detection.least_shared_cells))
+        (slices, Sharing::of(cells_of(slices), detection.least_shared_cells))
     }
 
     /// `slices` are in time order, and may reach outside `span`.
     pub fn new(detection: &Detection, slices: &'a [Slice], span: Range<Millis>, rows: Rows) -> Self {
         let ((slices, sharing), limits) = (Self::within(detection, slices, &span), detection.limits);
-        let (visitors, cells, senders) = Default::default();
-        let mut traffic = Self { span, slices, left_out: 0, sharing, visitors, cells, rows: Vec::new(), senders };
-        let (row_of, visits) = sharing.join(|| traffic.assign_rows(rows, limits.rows), || by_client(slices));
-        traffic.gather(&visits, &row_of, limits.columns);
+        let band_bits = cells_of(slices).div_ceil(CELLS_IN_A_BAND).next_power_of_two().ilog2();
+        let (left_out, visitors, cells, senders) = Default::default();
+        let mut traffic = Self { span, slices, left_out, sharing, visitors, cells, band_bits, rows: vec![], senders };
+        let (row_of, bands) = sharing.join(|| traffic.assign_rows(rows, limits.rows), || bands(slices, band_bits));
+        let gathered = sharing.filter_map(bands, |band| Some(band.gather(slices, &row_of)));
+        let clients = gathered.iter().map(|(visitors, _)| visitors.len()).sum::<usize>();
+        traffic.visitors.reserve(clients);
+        for (visitors, cells) in gathered {
+            traffic.visitors.extend(visitors);
+            traffic.cells.push(cells);
+        }
+        traffic.visitors.truncate(limits.columns);
+        traffic.left_out += clients - traffic.visitors.len();
         traffic
     }
 
@@ -152,30 +213,6 @@ impl<'a> Traffic<'a> {
         (0..).zip(slices).map(|(place, slice)| slice.pages.iter().map(|page| row_of(place, page)).collect()).collect()
     }
 
-    fn gather(&mut self, visits: &[(u64, u32, u32)], row_of: &[Vec<u32>], limit: usize) {
-        let mut visitors = Vec::with_capacity(visits.len());
-        let mut cells = Vec::with_capacity(self.slices.iter().map(|slice| slice.views.len()).sum());
-        let visit_at = |&(_, slice, visit): &(u64, u32, u32)| &self.slices[slice as usize].visits[visit as usize];
-        let mut clients = visits.chunk_by(|a, b| a.0 == b.0);
-        for own in clients.by_ref().take(limit) {
-            let (first, mut loads_assets) = (cells.len() as u32, false);
-            for (slice, visit) in own.iter().map(|visit| (visit.1, visit_at(visit))) {
-                let (views, row_of) = (&self.slices[slice as usize].views, &row_of[slice as usize]);
-                loads_assets |= visit.loads_assets;
-                for view in visit.views.clone() {
-                    let View { label, page, count, .. } = views[view as usize];
-                    let row = row_of[page as usize];
-                    if row != NO_ROW {
-                        cells.push(Cell { label, row, count, slice, view });
-                    }
-                }
-            }
-            let name = (own[0].1, visit_at(&own[0]).client);
-            visitors.push(Visitor { hash: own[0].0, cells: first..cells.len() as u32, name, loads_assets });
-        }
-        (self.visitors, self.cells, self.left_out) = (visitors, cells, self.left_out + clients.count());
-    }
-
     fn is_shared(&self, token: u64) -> bool {
         self.senders.as_ref().is_none_or(|senders| senders.get(&token) == Some(&Senders::Several))
     }
@@ -197,9 +234,9 @@ impl<'a> Traffic<'a> {
         self.visitors.len() as u32
     }
 
-    /// The number of hits of all visitors.
+    /// At least the number of hits of all visitors.
     pub fn cells(&self) -> usize {
-        self.cells.len()
+        cells_of(self.slices)
     }
 
     /// The hash of the visitor's name.
@@ -216,7 +253,7 @@ impl<'a> Traffic<'a> {
     /// The visitor's requests for pages, in time order.
     #[inline]
     pub fn hits(&self, visitor: u32) -> impl DoubleEndedIterator<Item = Hit<'a>> {
-        let Range { start, end } = self.visitors[visitor as usize].cells;
+        let Visitor { hash, cells: Range { start, end }, .. } = self.visitors[visitor as usize];
         let hit = |&Cell { label, row, count, slice, view }: &Cell| Hit {
             row,
             count,
@@ -224,7 +261,7 @@ impl<'a> Traffic<'a> {
             slice: &self.slices[slice as usize],
             view,
         };
-        self.cells[start as usize..end as usize].iter().map(hit)
+        self.cells[band_of(hash, self.band_bits)][start as usize..end as usize].iter().map(hit)
     }
 
     pub fn loads_assets(&self, visitor: u32) -> bool {
@@ -274,6 +311,28 @@ mod tests {
         let slices: Vec<Slice> = (0..).zip(requests).map(slice).collect();
         let traffic = Traffic::new(&DetectionArgs::new(Profile::Web).check().unwrap(), &slices, 0..100, rows);
         (0..traffic.rows() as u32).map(|row| traffic.row_text(row)).collect()
+    }
+
+    #[test]
+    fn a_window_of_many_bands_gives_each_client_its_own_hits_in_time_order() {
+        let clients = CELLS_IN_A_BAND;
+        let slice = |start: i64| {
+            let mut body = Requests::default();
+            (0..clients).for_each(|client| body.add(&client.to_string(), &format!("GET /{client}/{start}"), ""));
+            Slice::new(start, body)
+        };
+        let (slices, mut detection) = ([0, 1, 2].map(slice), DetectionArgs::new(Profile::Web).check().unwrap());
+        for left_out in [0, 100] {
+            detection.limits.columns = clients - left_out;
+            let traffic = Traffic::new(&detection, &slices, 0..3, Rows::Urls);
+            assert_eq!((traffic.cells.len(), traffic.left_out), (4, left_out));
+            assert_eq!(traffic.visitors() as usize, clients - left_out);
+            assert!((0..traffic.visitors()).is_sorted_by_key(|visitor| traffic.client(visitor)));
+            for visitor in 0..traffic.visitors() {
+                let expected = (0..3).map(|start| format!("GET /{}/{start}", traffic.name(visitor)));
+                assert!(traffic.hits(visitor).map(|hit| traffic.row_text(hit.row)).eq(expected));
+            }
+        }
     }
 
     #[test]
