@@ -53,7 +53,8 @@ pub struct Output {
 pub struct Engine {
     detection: Arc<Detection>,
     allowed: Allowed,
-    keys: BTreeMap<Arc<str>, Key>,
+    /// Boxed, as each pane takes its key out of the map and puts it back.
+    keys: BTreeMap<Arc<str>, Box<Key>>,
     /// Each key by the watermark at which it next has work.
     agenda: BTreeSet<(Millis, Arc<str>)>,
     /// Each key by its events so far, then by its latest pane's turn: the order in which keys make way for new ones.
@@ -105,7 +106,7 @@ impl Engine {
         }
         for (name, entries) in by_key {
             let key = Key::restore(&engine.detection, name.clone(), engine.allowed.clone(), entries)?;
-            engine.put(name, key);
+            engine.put(name, Box::new(key));
         }
         engine.changed.clear();
         Ok(engine)
@@ -123,7 +124,7 @@ impl Engine {
 
     /// Takes a pane whose key may run behind the watermark, and makes that key's windows wait for it.
     pub fn absorb_behind(&mut self, pane: Pane, behind: Option<Behind>) -> Absorbed {
-        let (known, length) = (self.keys.get(pane.key.as_str()), self.detection.pane);
+        let (known, length) = (self.keys.get(pane.key.as_str()).map(Box::as_ref), self.detection.pane);
         // Stragglers of a key that also has fresh events are no reason to wait.
         let is_fresh = |from| pane.start >= from || known.is_some_and(|key| key.has_events_near(from));
         let behind = behind.filter(|behind| !is_fresh(time::floor(behind.seen_at, length)));
@@ -134,7 +135,7 @@ impl Engine {
         }
         let (name, mut key) = self.take(&pane.key).unwrap_or_else(|| {
             let name: Arc<str> = pane.key.as_str().into();
-            (name.clone(), Key::new(&self.detection, name, self.allowed.clone()))
+            (name.clone(), Box::new(Key::new(&self.detection, name, self.allowed.clone())))
         });
         self.turn += 1;
         key.turn = self.turn;
@@ -146,7 +147,7 @@ impl Engine {
             let Some((_, quietest)) = self.by_traffic.first().cloned() else { break };
             if let Some((name, key)) = self.take(&quietest) {
                 refused += key.open_events();
-                self.discard(&name, key);
+                self.discard(&name, *key);
             }
         }
         Absorbed { late: 0, refused }
@@ -202,7 +203,7 @@ impl Engine {
         self.keys.len()
     }
 
-    fn take(&mut self, name: &str) -> Option<(Arc<str>, Key)> {
+    fn take(&mut self, name: &str) -> Option<(Arc<str>, Box<Key>)> {
         let (name, key) = self.keys.remove_entry(name)?;
         self.by_traffic.remove(&(key.traffic(), name.clone()));
         if let Some(due) = key.next_due(&self.detection) {
@@ -212,8 +213,8 @@ impl Engine {
     }
 
     /// A key with nothing left to do has expired.
-    fn put(&mut self, name: Arc<str>, key: Key) {
-        let Some(due) = key.next_due(&self.detection) else { return self.discard(&name, key) };
+    fn put(&mut self, name: Arc<str>, key: Box<Key>) {
+        let Some(due) = key.next_due(&self.detection) else { return self.discard(&name, *key) };
         self.agenda.insert((due, name.clone()));
         self.by_traffic.insert((key.traffic(), name.clone()));
         self.changed.insert(name.clone());

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 /// Keeps positions in the text within `u32`.
 const MOST_BYTES: usize = 1 << 31;
 
+/// A quiet key's panes have few names, and comparing with each costs less than an index.
+const MOST_WITHOUT_AN_INDEX: usize = 8;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Names {
     text: String,
@@ -64,24 +67,38 @@ impl Names {
     }
 
     fn look_up(&mut self, name: &str, limit: usize) -> Option<u32> {
+        if self.len() <= MOST_WITHOUT_AN_INDEX {
+            return (0..self.len() as u32).rfind(|&id| self.is_at(name, id)).or_else(|| self.add(name, limit));
+        }
         if self.index.len() < self.ends.len() {
             self.build_index();
         }
         let hash = self.hash_of(name);
-        let is_it = |entry: &(u32, u32)| {
-            entry.0 == hash && &self.text.as_bytes()[place_of(&self.ends, entry.1)] == name.as_bytes()
-        };
-        if let Some(&(_, id)) = self.index.find(widened(hash), is_it) {
+        if let Some(&(_, id)) = self.index.find(widened(hash), |entry| entry.0 == hash && self.is_at(name, entry.1)) {
             return Some(id);
         }
+        let id = self.add(name, limit)?;
+        self.index.insert_unique(widened(hash), (hash, id), |entry| widened(entry.0));
+        Some(id)
+    }
+
+    #[inline]
+    fn is_at(&self, name: &str, id: u32) -> bool {
+        &self.text.as_bytes()[place_of(&self.ends, id)] == name.as_bytes()
+    }
+
+    #[inline]
+    fn add(&mut self, name: &str, limit: usize) -> Option<u32> {
         if self.ends.len() >= limit || self.text.len() > MOST_BYTES {
             return None;
         }
-        let id = self.ends.len() as u32;
+        if self.text.is_empty() {
+            // Room for the next few, which spares small panes most of their allocations.
+            self.text.reserve(4 * name.len());
+        }
         self.text.push_str(name);
         self.ends.push(self.text.len() as u32);
-        self.index.insert_unique(widened(hash), (hash, id), |entry| widened(entry.0));
-        Some(id)
+        Some(self.ends.len() as u32 - 1)
     }
 
     #[inline]
@@ -132,5 +149,23 @@ impl<'a> Translation<'a> {
             *known = to.intern(self.from.get(id), self.limit);
         }
         *known
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_keeps_its_position_as_the_table_grows_shrinks_and_fills() {
+        let (mut names, name) = (Names::default(), |id: u32| "x".repeat(id as usize));
+        for count in 1..=40 {
+            assert_eq!(names.intern("past the limit", names.len()), None);
+            assert!((0..count).all(|id| names.intern(&name(id), usize::MAX) == Some(id)), "{count}");
+            if count % 7 == 0 {
+                names.shrink();
+            }
+        }
+        assert!(names.iter().eq((0..40).map(name)));
     }
 }
