@@ -10,11 +10,16 @@ use crate::support::{Deployment, Kafka, PATIENCE};
 use crate::{Row, Target, usage};
 
 const EVENTS: usize = 2_000_000;
+const ROUNDS: usize = 3;
 
 pub fn run(kafka: &Kafka) -> Vec<Row> {
     let lines = load::shop(EVENTS, 1_000, 3 * HOUR);
-    let [one, four] = [1, 4].map(|count| cpu_seconds(kafka, &lines, count));
-    let total: f64 = four.iter().sum();
+    // The best round of each, as other work on the machine only ever adds time.
+    let rounds: Vec<_> = (0..ROUNDS).map(|_| [1, 4].map(|count| cpu_seconds(kafka, &lines, count))).collect();
+    let sum = |seconds: &[f64]| seconds.iter().sum::<f64>();
+    let best = |place: usize| rounds.iter().map(|round| &round[place]).min_by(|a, b| sum(a).total_cmp(&sum(b)));
+    let (one, four) = (best(0).unwrap(), best(1).unwrap());
+    let total = sum(four);
     let microseconds = |seconds: f64| seconds * 1e6 / EVENTS as f64;
     vec![
         Row {
