@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use crate::time::Millis;
 
 const EVENTS_IN_A_MARK: usize = 512;
-/// Shared among the input's partitions.
+/// Shared among one instance's partitions. It learns late how far other instances have come, so needs this much room.
 const ALLOWED_EVENTS: usize = 65_536;
 /// Pausing discards what was fetched, so a partition must get through a producer's batch at least.
 const LEAST_ALLOWED_EVENTS: usize = 8_192;

@@ -175,8 +175,9 @@ impl Ingest<'_> {
         let time = self.clock.time(&self.table, self.plan.input_ends.as_ref());
         self.watermark = self.watermark.max(self.watermark_at(time));
         let horizon = time.map(|time| time + self.job.service.lateness + self.job.detection.pane);
+        let partitions = self.sources.len();
         for source in &mut self.sources {
-            let waits = source.lead.is_too_long(horizon, self.table.len())
+            let waits = source.lead.is_too_long(horizon, partitions)
                 || source.progress.offset >= source.end
                 || source.is_held_up();
             if waits != source.is_paused {
