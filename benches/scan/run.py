@@ -23,6 +23,7 @@ REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 GIB = 1 << 30
 REPEATS = 3
 
+Command = list[str | Path]
 Row = tuple[bool, str]
 
 
@@ -36,16 +37,19 @@ class Run:
         return {member["id"] for line in self.output.splitlines() for member in json.loads(line)["members"]}
 
 
-def measure(*command: str | Path) -> Run:
-    """The fastest of a few runs. A child of this process would count its memory too, hence GNU time."""
-    runs = []
-    for _ in range(REPEATS):
-        began = time.perf_counter()
-        done = subprocess.run(["time", "--format=%M", *command], capture_output=True, text=True, check=False)
-        if done.returncode:
-            sys.exit(f"{command[0]} failed: {done.stderr}")
-        runs.append(Run(time.perf_counter() - began, 1024 * int(done.stderr.split()[-1]), done.stdout))
-    return min(runs, key=lambda run: run.seconds)
+def run_once(command: Command) -> Run:
+    """A child of this process would count its memory too, hence GNU time."""
+    began = time.perf_counter()
+    done = subprocess.run(["time", "--format=%M", *command], capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{command[0]} failed: {done.stderr}")
+    return Run(time.perf_counter() - began, 1024 * int(done.stderr.split()[-1]), done.stdout)
+
+
+def measure(*commands: Command) -> list[Run]:
+    """The fastest of a few runs of each. They take turns, so that a slow spell of the machine falls on all."""
+    rounds = [[run_once(command) for command in commands] for _ in range(REPEATS)]
+    return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
 
 
 @dataclass
@@ -53,9 +57,12 @@ class Bench:
     cad: str
     folder: Path
 
-    def scan(self, path: Path, *flags: str | Path) -> Run:
+    def command(self, path: Path, *flags: str | Path) -> Command:
         profile = "web" if path.suffix == ".log" else "market"
-        return measure(self.cad, "scan", "--profile", profile, "--output", "jsonl", *flags, path)
+        return [self.cad, "scan", "--profile", profile, "--output", "jsonl", *flags, path]
+
+    def scan(self, path: Path, *flags: str | Path) -> Run:
+        return measure(self.command(path, *flags))[0]
 
     def scan_requests(self, *requests: Iterable[Request]) -> Run:
         return self.scan(inputs.write_log(self.folder / "requests.log", chain(*requests)))
@@ -109,9 +116,12 @@ def access_log(bench: Bench) -> Iterator[Row]:
         inputs.write_lines(log, inputs.folded_log(real, 1_000_000))
     else:
         inputs.write_log(log, islice(inputs.readers(120_000, DAY, assets=2), 1_000_000))
-    goaccess = measure("goaccess", log, "--log-format=COMBINED", "--no-progress", "-o", bench.folder / "report.json")
+    report = bench.folder / "report.json"
+    scan, goaccess = measure(
+        bench.command(log), ["goaccess", log, "--log-format=COMBINED", "--no-progress", "-o", report]
+    )
     name = f"scan of a million {'real' if real.exists() else 'generated'} lines"
-    yield faster(name, bench.scan(log).seconds, "GoAccess", goaccess.seconds, 10)
+    yield faster(name, scan.seconds, "GoAccess", goaccess.seconds, 10)
 
 
 def million_clients(bench: Bench) -> Iterator[Row]:
