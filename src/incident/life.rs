@@ -155,6 +155,16 @@ impl Incident {
         self.behaviours.iter().flat_map(|behaviour| &behaviour.baselines).next().map(|baseline| &baseline.1)
     }
 
+    /// Notes that clients of this incident acted among the `members` of a finding that goes to another. It would else
+    /// close while they act, and a long window would name them again.
+    pub(super) fn note_presence(&mut self, members: &[u64], finding: &Finding) {
+        if matches!(finding.signature, Signature::Requests(_)) && members.iter().any(|&member| self.has(member)) {
+            self.active.end = self.active.end.max(finding.active.end);
+            self.timing.seen = self.timing.seen.max(finding.timing.seen);
+            self.revision = self.revision.wrapping_add(1);
+        }
+    }
+
     /// Returns the members that are new.
     pub(super) fn take_in(&mut self, mut finding: Finding) -> Vec<u64> {
         let is_dwarfed = self.dwarfs(&finding);

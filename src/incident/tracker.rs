@@ -110,6 +110,7 @@ impl Tracker {
         kin.sort_by_key(|&(shared, _)| std::cmp::Reverse(shared));
         let place = match kin.split_first() {
             Some((&(_, closest), others)) => {
+                others.iter().for_each(|other| self.incidents[other.1].note_presence(&hashes, &finding));
                 // A member is named once, so those that a related incident has named stay there.
                 let stays = |member: u64| {
                     others.iter().any(|other| self.incidents[other.1].has(member))

@@ -99,6 +99,21 @@ fn a_large_group_is_one_incident_though_short_windows_show_only_pieces_of_its_sc
 }
 
 #[test]
+fn two_groups_that_join_forces_are_each_named_once() {
+    let mut site = Site::new(90, 60);
+    let (start, joined) = (74 * HOUR..74 * HOUR + 10 * MINUTE, 74 * HOUR + 20 * MINUTE..75 * HOUR + 30 * MINUTE);
+    let groups = [(40, 100..106), (20, 106..112)].map(|(count, pages)| {
+        let pages = site.pages(pages);
+        site.bots(count, start.clone(), &[pages.clone(), pages].concat())
+    });
+    let script = vec![site.pages(100..112); 30].concat();
+    groups.iter().for_each(|group| site.send(group, joined.clone(), &script));
+    let mut stories = Story::all(site.scan());
+    stories.sort_by_key(Story::named);
+    assert_eq!(stories.iter().map(Story::named).collect::<Vec<_>>(), groups);
+}
+
+#[test]
 fn two_attacks_at_once_are_two_incidents() {
     let mut site = Site::new(28, 100);
     let during = 26 * HOUR..26 * HOUR + 30 * MINUTE;
