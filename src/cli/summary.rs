@@ -10,7 +10,7 @@ use crate::engine::Output;
 use crate::event::DEFAULT_KEY;
 use crate::files::Report;
 use crate::incident::Alert;
-use crate::incident::alert::{Share, State};
+use crate::incident::alert::{Share, State, without_news};
 use crate::text::{printable, shortened};
 use crate::time::{self, DAY};
 
@@ -31,13 +31,24 @@ struct Incident {
     latest: Alert,
 }
 
+impl Incident {
+    fn update(&mut self, alert: Alert) {
+        let before = std::mem::replace(&mut self.latest, alert);
+        // The closing record does not give the reason.
+        if self.latest.state == State::Closed && self.latest.member_count == before.member_count {
+            self.latest.summary = before.summary;
+        }
+    }
+}
+
 impl Summary {
     pub fn add(&mut self, output: Output) {
         self.windows += output.scores.len() as u64;
         for mut alert in output.alerts.into_iter().filter(|alert| alert.part == 1) {
             alert.members.truncate(MEMBERS_SHOWN);
+            alert.summary = without_news(&alert.summary);
             match self.places.get(&alert.incident_id) {
-                Some(&place) => self.incidents[place].latest = alert,
+                Some(&place) => self.incidents[place].update(alert),
                 None => {
                     self.places.insert(alert.incident_id.clone(), self.incidents.len());
                     self.incidents.push(Incident { start: alert.window.start.clone(), latest: alert });

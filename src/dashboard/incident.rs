@@ -6,7 +6,7 @@ use crate::block::Entry;
 use crate::config::Profile;
 use crate::decode::AllowList;
 use crate::incident::Alert;
-use crate::incident::alert::{Evidence, Member, State, Window};
+use crate::incident::alert::{Evidence, Member, State, Window, without_news};
 
 pub struct Incident {
     pub heading: Heading,
@@ -92,16 +92,6 @@ impl Incident {
         let members = self.members.iter().map(|member| MemberDetail { member, block: block(member) }).collect();
         Detail { heading: &self.heading, evidence: &self.evidence, members }
     }
-}
-
-/// "31 of them new" compares a record with the one before, which the reader of a page has not seen.
-fn without_news(summary: &str) -> String {
-    let cut = || {
-        let (subject, rest) = summary.split_once(", ")?;
-        let (count, predicate) = rest.split_once(" of them new, ")?;
-        count.parse::<u64>().is_ok().then(|| format!("{subject} {predicate}"))
-    };
-    cut().unwrap_or_else(|| summary.to_owned())
 }
 
 #[cfg(test)]

@@ -166,3 +166,13 @@ pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     // Adding zero turns -0.0 into 0.0.
     (value.into() * scale).round() / scale + 0.0
 }
+
+/// "31 of them new" compares a record with the one before, which the reader of a page or a scan has not seen.
+pub(crate) fn without_news(summary: &str) -> String {
+    let cut = || {
+        let (subject, rest) = summary.split_once(", ")?;
+        let (count, predicate) = rest.split_once(" of them new, ")?;
+        count.parse::<u64>().is_ok().then(|| format!("{subject} {predicate}"))
+    };
+    cut().unwrap_or_else(|| summary.to_owned())
+}

@@ -1,8 +1,9 @@
 //! What `cad scan` prints.
 
+use jiff::ToSpan;
 use serde_json::Value;
 
-use crate::support::{Folder, Run, assert_says};
+use crate::support::{Folder, Run, assert_says, lines};
 use crate::{market, traffic};
 
 #[track_caller]
@@ -51,6 +52,21 @@ fn the_summary_has_one_entry_for_each_incident_and_no_terminal_codes() {
         assert_says(&run.stdout, part);
     }
     assert!(run.succeeded && !run.stdout.contains('\x1b'));
+}
+
+#[test]
+fn the_summary_gives_the_reason_for_an_incident_that_has_closed() {
+    let mut hits = traffic::hits();
+    let visits: Vec<_> = hits.iter().filter(|hit| hit.method == "GET").cloned().collect();
+    for hours in [6, 12] {
+        hits.extend(visits.iter().map(|hit| traffic::Hit { at: hit.at + hours.hours(), ..hit.clone() }));
+    }
+    let run =
+        Folder::new().write("log", lines(&hits, traffic::Hit::combined)).run(&["scan", "--profile", "web", "log"]);
+    for part in ["1 incident in ", "60 addresses request POST /login", "0 is usual"] {
+        assert_says(&run.stdout, part);
+    }
+    assert!(!run.stdout.contains("still open") && !run.stdout.contains("no longer"), "{}", run.stdout);
 }
 
 #[test]
