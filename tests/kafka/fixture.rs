@@ -1,7 +1,7 @@
 //! Stored records of every version are still read, and an incident open in them goes on.
 //!
-//! The release that stored version 1 wrote its files, and nothing here can write them.
-//! `UPDATE_FIXTURES=1 cargo test --test kafka fixture` writes those of [`UNRELEASED`] anew.
+//! The release that stored a version wrote its files, so they must stay as they are.
+//! `UPDATE_FIXTURES=1 cargo test --test kafka fixture` writes only those that are missing.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -17,8 +17,6 @@ use crate::support::traffic::{self, DAY, HOUR, Line, MARKET, MINUTE, START, WEB}
 use crate::support::{Deployment, Kafka, PATIENCE, browsing};
 
 const FLAGS: &str = "--partitions 1";
-/// Once a release has stored this version, its files must stay as they are, and a change of the types needs the next.
-const UNRELEASED: u8 = 2;
 /// Where the traffic in `web-defaults-v1.zst` ends.
 const UPGRADE: i64 = START + 14 * HOUR + 30 * MINUTE;
 
@@ -54,13 +52,13 @@ fn a_market_incident_stored_in_version_1_goes_on() {
 #[test]
 fn a_web_incident_stored_in_version_2_goes_on() {
     let lines = browsing::sites(52, 1, 4);
-    goes_on(&current("web", WEB, &lines, 5 * MINUTE), WEB, &lines);
+    goes_on(&load_or_record("web", 2, WEB, &lines, 5 * MINUTE), WEB, &lines);
 }
 
 #[test]
 fn a_market_incident_stored_in_version_2_goes_on() {
     let lines = traffic::market(51, 250);
-    goes_on(&current("market", MARKET, &lines, DAY), MARKET, &lines);
+    goes_on(&load_or_record("market", 2, MARKET, &lines, DAY), MARKET, &lines);
 }
 
 /// The release ran with no `--window` or `--step`, so a change of the defaults must not lock its groups out. It had
@@ -98,15 +96,14 @@ fn load(name: &str, version: u8) -> Fixture {
     fixture
 }
 
-/// The fixture of the unreleased version, written first if that is asked for.
-fn current(name: &str, detection: &str, lines: &[Line], pane: i64) -> Fixture {
-    if std::env::var_os("UPDATE_FIXTURES").is_some() {
+fn load_or_record(name: &str, version: u8, detection: &str, lines: &[Line], pane: i64) -> Fixture {
+    if std::env::var_os("UPDATE_FIXTURES").is_some() && !path(name, version).exists() {
         let fixture = record(detection, lines, pane);
-        assert_eq!(fixture.version(), Some(UNRELEASED), "a new version takes new files");
+        assert_eq!(fixture.version(), Some(version), "only the present version can be recorded");
         let bytes = postcard::to_stdvec(&fixture).unwrap();
-        std::fs::write(path(name, UNRELEASED), zstd::encode_all(&bytes[..], 19).unwrap()).unwrap();
+        std::fs::write(path(name, version), zstd::encode_all(&bytes[..], 19).unwrap()).unwrap();
     }
-    load(name, UNRELEASED)
+    load(name, version)
 }
 
 fn resume(deployment: &Deployment, fixture: &Fixture, lines: &[Line]) {
