@@ -229,7 +229,13 @@ impl<'a> Transactor<'a> {
             if !matches!(&cause, KafkaError::Transaction(error) if error.is_retriable()) {
                 self.replace_producer()?;
             }
-            Err(Error::of(format!("use transactional ids that begin with {}.", self.job.service.group), cause))
+            let action = match error::code(&cause) {
+                Some(code) if error::is_forbidden(code) => {
+                    format!("use transactional ids that begin with {}.", self.job.service.group)
+                }
+                _ => "get a broker to coordinate our transactions".to_owned(),
+            };
+            Err(Error::of(action, cause))
         })
     }
 
