@@ -43,7 +43,9 @@ fn reload() -> String {
     let unit = include_str!("../../deploy/systemd/cad-block.service");
     assert!(unit.contains("\nReloadPropagatedFrom=nftables.service\n"));
     let refill = unit.lines().find_map(|line| line.strip_prefix("ExecReload=")).unwrap();
-    format!("nft flush ruleset; nft -f rules; {}", refill.replace("/run/cad-block/blocked.nft", "list"))
+    // `make test` unpacks nft into a folder of its own.
+    let refill = refill.replace("/usr/sbin/nft", "nft").replace("/run/cad-block/blocked.nft", "list");
+    format!("nft flush ruleset; nft -f rules; {refill}")
 }
 
 #[test]
