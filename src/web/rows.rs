@@ -232,8 +232,12 @@ impl RowViews<'_, '_> {
             return false;
         }
         let bystanders = self.bystanders(row);
+        // An inherited row was never judged, and can be as wide as all refusals, so being in it proves nothing.
+        let may_be_unjudged = self.campaigns[campaign].is_inherited && !watch_now.has_tail;
+        let is_alike = |visitor| watch_now.likeness.correlation(traffic, visitor) >= window.detection.threshold;
         let is_welcome = |&(visitor, _): &(u32, Option<Millis>)| {
             admits
+                && (!may_be_unjudged || is_alike(visitor))
                 && !bystanders.include(visitor, watch_now.quirks)
                 && (watch_now.has_tail || !self.is_regular(visitor))
         };

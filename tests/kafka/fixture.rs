@@ -64,12 +64,13 @@ fn a_market_incident_stored_in_version_2_goes_on() {
 /// The release ran with no `--window` or `--step`, so a change of the defaults must not lock its groups out. It had
 /// read 14.5 hours of visitors like those of `browsing`, with the bots 0 to 39 at their form for the last half hour.
 #[test]
-fn an_attack_that_version_1_left_at_default_settings_gains_its_new_members() {
+fn an_attack_that_version_1_left_at_default_settings_gains_its_new_members_and_no_others() {
     let (fixture, deployment) = (load("web-defaults", 1), Deployment::new(Kafka::any(), "--profile web", 1));
     let mut random = Xoshiro256PlusPlus::seed_from_u64(53);
     // Long enough for the longest window to pass over the whole attack.
     let mut lines = browsing::visits(&mut random, 0, UPGRADE..UPGRADE + 18 * HOUR, 18 * 120, None);
     lines.extend(browsing::attack(&mut random, 0, 0, 20..60, UPGRADE..UPGRADE + 30 * MINUTE));
+    lines.extend((1..4).map(|person| browsing::dead_bookmark(0, person, UPGRADE + i64::from(person) * 8 * MINUTE)));
     resume(&deployment, &fixture, &traffic::in_order(lines));
 
     let alerts = deployment.alerts();

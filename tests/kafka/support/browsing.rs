@@ -75,6 +75,11 @@ pub fn visits(random: &mut Random, site: usize, times: Range<i64>, count: i64, l
     lines
 }
 
+/// A person with the bots' browser, whose old bookmark leads nowhere.
+pub fn dead_bookmark(site: usize, person: u8, at: i64) -> Line {
+    Client { site, address: format!("198.18.0.{person}"), agent: BROWSERS[0] }.request(at, "GET", "/gone", 404, "")
+}
+
 fn crawl(random: &mut Random, site: usize, name: char, times: Range<i64>) -> Vec<Line> {
     let agent = format!("Mozilla/5.0 (compatible; Index{name}bot/1.0; +https://index-{name}.example/bot)");
     let hit = |index: usize| {
