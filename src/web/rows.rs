@@ -10,8 +10,9 @@ use super::judge::{self, Age, Census, Precedent};
 use super::kinship::{self, Kinship};
 use super::likeness::{self, Likeness};
 use super::tally::{self, Row, Tally};
-use super::tuning::{CLIENTS_AN_HOUR_OF_A_FLOOD, TIMES_USUAL_TO_GO_ON};
+use super::tuning::{CLIENTS_AN_HOUR_OF_A_FLOOD, HEAD_START_OF_A_FORM, TIMES_USUAL_TO_GO_ON};
 use super::usual::Usual;
+use super::views::WRITE;
 use super::window::Window;
 use super::{evidence, membership};
 use crate::base::hash;
@@ -50,7 +51,7 @@ impl RowViews<'_, '_> {
         self.agents = agents;
         rows.retain(|row| !self.window.is_early() || row.view.notice.is_none());
         rows.retain(|row| !self.kinship().must_wait(&row.suspects));
-        rows.sort_by_key(|row| (row.view.notice.is_some(), std::cmp::Reverse(row.suspects.len())));
+        rows.sort_by_key(|row| (row.view.notice.is_some(), std::cmp::Reverse(precedence(row))));
         // A swarm that is under way takes its own first, or each chance slice of it would become a row with a tail.
         self.follow(&rows, false);
         for row in &rows {
@@ -258,4 +259,10 @@ impl RowViews<'_, '_> {
         }
         is_strong
     }
+}
+
+/// The first row to be reported takes the clients that it shares with others.
+fn precedence(row: &Row) -> usize {
+    let head_start = if row.view.name == WRITE.name { HEAD_START_OF_A_FORM } else { 0.0 };
+    row.suspects.len() + (head_start * row.suspects.len() as f32) as usize
 }

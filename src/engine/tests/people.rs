@@ -56,6 +56,19 @@ fn those_who_sign_in_during_an_attack_on_the_form_are_not_named() {
 }
 
 #[test]
+fn those_who_meet_a_dead_link_with_the_browser_of_an_attack_are_not_named() {
+    let mut site = Site::new(40, 100);
+    let (agent, start) = (site.common_browser(), 27 * HOUR);
+    let bots = site.swarm(300, start..start + 10 * MINUTE, |site, bot, at| {
+        site.log(at, bot, &agent, "POST /login 401", "");
+    });
+    for (person, wait) in [SECOND, 8 * MINUTE, 5 * HOUR].into_iter().enumerate() {
+        site.log(start + wait, &format!("192.0.2.{person}"), &agent, "/gone 404", "");
+    }
+    Story::only(site.scan()).assert_names(&bots);
+}
+
+#[test]
 fn a_reader_whose_assets_fall_into_the_next_pane_is_not_named() {
     let mut site = Site::new(30, 100);
     let (agent, edge) = (browser("Chrome", 31), 27 * HOUR + 5 * MINUTE);
