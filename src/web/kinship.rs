@@ -53,6 +53,12 @@ impl<'a> Kinship<'a> {
         self.window.is_early() && visitors.iter().any(is_just_told)
     }
 
+    /// Whether a script may be part of one that was just reported. A quick look sees each client only a few steps into
+    /// its script, so one script can look like several until the pane's end.
+    pub fn may_be_a_fragment(&self, aim: Option<Aim>) -> bool {
+        self.window.is_early() && self.twins(aim).any(|campaign| campaign.rows.is_empty())
+    }
+
     /// The campaigns that have just opened with this aim, the latest first. One attack shows in several views within
     /// minutes.
     pub fn twins(&self, aim: Option<Aim>) -> impl Iterator<Item = &'a Campaign> {

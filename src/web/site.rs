@@ -159,7 +159,7 @@ impl Site {
                 |visitor| window.traffic.pages(visitor).rev().map(|hit| hit.slice.start).find(|&it| it < until);
             let kinship = Kinship { window: &window, campaigns: &self.campaigns, tracker };
             let members = Vec::from_iter(verdict.members.iter().map(|member| member.column));
-            if kinship.must_wait(&members) {
+            if kinship.must_wait(&members) || kinship.may_be_a_fragment(ruling.aim) {
                 continue;
             }
             // Two scripts are told apart by their pages.

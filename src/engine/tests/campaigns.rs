@@ -6,7 +6,7 @@ use rand::RngExt;
 
 use super::site::{HOME, Site, browser};
 use super::{Names, Story, assert_silent, since_start};
-use crate::base::time::{DAY, HOUR, MINUTE, Millis};
+use crate::base::time::{DAY, HOUR, MINUTE, Millis, SECOND};
 use crate::config::Kind;
 use crate::incident::alert::{Reason, State};
 
@@ -99,6 +99,20 @@ fn a_campaign_from_the_first_minute_is_standing_and_is_not_learnt() {
     let story = Story::only(site.scan());
     story.assert_names(&bots);
     assert!(story.0.iter().all(|alert| alert.standing) && story.opened() <= 15 * MINUTE);
+}
+
+#[test]
+fn a_script_whose_clients_begin_at_different_pages_is_one_incident() {
+    let mut site = Site::new(40, 120);
+    let (agent, bots): (_, Names) = (site.common_browser(), (0..18).map(|_| site.address()).collect());
+    for (bot, first_section) in bots.iter().zip(0..) {
+        for step in 0..90 {
+            let page = format!("/catalog/{}", (first_section + step / 30) % 3 * 10 + step % 10);
+            site.log(27 * HOUR + 2 * step * SECOND, bot, &agent, &page, "");
+        }
+    }
+    let story = Story::only(site.scan());
+    assert_eq!((story.named(), story.opened()), (bots, 27 * HOUR + MINUTE));
 }
 
 #[test]
