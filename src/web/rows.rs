@@ -51,7 +51,11 @@ impl RowViews<'_, '_> {
         self.agents = agents;
         rows.retain(|row| !self.window.is_early() || row.view.notice.is_none());
         rows.retain(|row| !self.kinship().must_wait(&row.suspects));
-        rows.sort_by_key(|row| (row.view.notice.is_some(), std::cmp::Reverse(precedence(row))));
+        let is_rival = |row: &&Row| row.view.has_tail && row.view.notice.is_none();
+        let mut tail_sizes = Vec::from_iter(rows.iter().filter(is_rival).map(|row| row.suspects.len()));
+        tail_sizes.sort_unstable();
+        let rank = |row: &Row| (precedence(row, &tail_sizes), row.suspects.len());
+        rows.sort_by_key(|row| (row.view.notice.is_some(), std::cmp::Reverse(rank(row))));
         // A swarm that is under way takes its own first, or each chance slice of it would become a row with a tail.
         self.follow(&rows, false);
         for row in &rows {
@@ -261,8 +265,14 @@ impl RowViews<'_, '_> {
     }
 }
 
-/// The first row to be reported takes the clients that it shares with others.
-fn precedence(row: &Row) -> usize {
-    let head_start = if row.view.name == WRITE.name { HEAD_START_OF_A_FORM } else { 0.0 };
-    row.suspects.len() + (head_start * row.suspects.len() as f32) as usize
+/// The first row to be reported takes the clients that it shares with others. A form's row ranks as the largest row
+/// with a tail that is within its head start, and wins the tie. `tail_sizes` are those of all such rows, in order.
+fn precedence(row: &Row, tail_sizes: &[usize]) -> (usize, bool) {
+    let size = row.suspects.len();
+    if row.view.name != WRITE.name {
+        return (size, false);
+    }
+    let reach = size + (HEAD_START_OF_A_FORM * size as f32) as usize;
+    let within_reach = &tail_sizes[..tail_sizes.partition_point(|&other| other <= reach)];
+    (within_reach.last().copied().unwrap_or(size), true)
 }

@@ -74,8 +74,8 @@ pub const USUAL_OF_A_TOOL: f32 = 0.5;
 /// A form that people use too takes this many times the least size. One person behind a relay has a dozen addresses.
 pub const TIMES_LEAST_AMONG_PEOPLE: usize = 4;
 
-/// An attack that a form refuses also fills the rows of refusals, beside whoever met a dead link. Those rows must be
-/// larger than the form's by this share to go before it, or a few bystanders would decide, and be named.
+/// An attack that a form refuses also fills its user agent's row of refusals, beside whoever met a dead link. A row
+/// with a tail must be larger than the form's by this share to go before it, or such people would be named for days.
 pub const HEAD_START_OF_A_FORM: f32 = 0.25;
 
 /// Crowds converge and scrapers spread, over at least this many pages. A small site has few more.
