@@ -238,6 +238,11 @@ crash() {
     is_running "$1" || return 0
     kill -KILL "$(cat "$dir/$1/pid")"
     while is_running "$1"; do sleep 0.1; done
+    # A dying process loses its command line before its sockets.
+    for _ in {1..100}; do
+        is_listening "$(broker_port "$1")" || break
+        sleep 0.1
+    done
 }
 
 # Removes only what `start` made, since KAFKA_DIR may hold other things.
