@@ -14,9 +14,6 @@ export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/cad/tools/bin:$(PATH):/usr
 # $(call need,PROGRAM,HOW TO GET IT)
 need = @command -v $(1) >/dev/null || { echo '$(1) is missing. On Debian or Ubuntu: $(2)' >&2; exit 1; }
 
-# A release is stripped, but librdkafka's build ignores the profile and writes debug information.
-build install bench-kafka: export CFLAGS += -g0
-
 build:
 	cargo build --release --locked
 

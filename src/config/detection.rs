@@ -3,13 +3,13 @@
 use std::fmt;
 
 use clap::{Args, ValueEnum};
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Budget, Kind};
 use crate::base::time::{DAY, HOUR, MINUTE, Millis, SECOND, Span};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Profile {
     /// Clients that request the same pages
@@ -18,7 +18,8 @@ pub enum Profile {
     Market,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
     /// rPS then gPS, judged by the stream's own history

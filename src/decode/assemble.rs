@@ -95,7 +95,7 @@ impl Assembler {
         moment: Moment,
         fields: &Fields<'_>,
         shape: &Shape,
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         let client = self.clients.identify(fields.value(Field::Client), fields.value(Field::ForwardedFor))?;
         let (method, url) = match fields.value(Field::Request) {
@@ -151,7 +151,7 @@ impl Assembler {
         symbol: &str,
         price: &str,
         mark: DecimalMark,
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         let Some(price) = price::read(price, mark)? else { return Ok(()) };
         if symbol.is_empty() {

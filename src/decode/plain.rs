@@ -1,7 +1,6 @@
 //! The two plain events, for producers that are free to choose their format. The comments become their schemas.
 
 use jiff::tz::Offset;
-use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Moment;
@@ -9,7 +8,8 @@ use crate::base::event::Tick;
 use crate::base::time::{Millis, SECOND};
 
 /// RFC 3339, or Unix seconds, milliseconds, microseconds or nanoseconds.
-#[derive(Serialize, JsonSchema)]
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(untagged)]
 pub enum Timestamp {
     Text(String),
@@ -19,7 +19,7 @@ pub enum Timestamp {
 
 /// One request to a site.
 #[cfg(test)]
-#[derive(Serialize, JsonSchema)]
+#[derive(Serialize, schemars::JsonSchema)]
 #[schemars(title = "Request")]
 pub struct PlainRequest {
     pub ts: Timestamp,
@@ -42,13 +42,13 @@ pub struct PlainRequest {
 }
 
 /// One trade, or the close of one bar.
-#[derive(Serialize, JsonSchema)]
-#[schemars(title = "Price")]
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(title = "Price"))]
 pub struct PlainTick<'a> {
     pub ts: Timestamp,
-    #[schemars(length(min = 1, max = 255))]
+    #[cfg_attr(test, schemars(length(min = 1, max = 255)))]
     pub symbol: &'a str,
-    #[schemars(extend("exclusiveMinimum" = 0))]
+    #[cfg_attr(test, schemars(extend("exclusiveMinimum" = 0)))]
     pub price: f64,
 }
 

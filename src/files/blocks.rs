@@ -39,7 +39,7 @@ impl Layout {
         &self,
         decoder: &mut Decoder,
         line: &[u8],
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         match &self.table {
             Some(table) => decoder.decode_row(table, line, emit),

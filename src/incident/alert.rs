@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use super::rule::Rule;
@@ -14,7 +13,8 @@ pub use crate::paper::{Role, Scores};
 pub const SCHEMA_VERSION: u32 = 1;
 
 /// One change to an incident: a group of addresses or symbols that have begun to act as one.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Alert {
     pub schema_version: u32,
     /// Unique to this record, and the same whenever the same events are read with the same settings.
@@ -39,10 +39,10 @@ pub struct Alert {
     /// What happened, in one sentence.
     pub summary: String,
     /// The group's principal score: 1 when its members are perfectly correlated.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub score: f64,
     /// The group's share of the window's summed p-norms.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub strength: f64,
     /// The number of members in all parts together.
     pub member_count: usize,
@@ -57,9 +57,9 @@ pub struct Alert {
     pub rules: Vec<Rule>,
     pub evidence: Evidence,
     /// Counts from 1. Parts differ only in `id`, `part` and `members`.
-    #[schemars(range(min = 1))]
+    #[cfg_attr(test, schemars(range(min = 1)))]
     pub part: usize,
-    #[schemars(range(min = 1))]
+    #[cfg_attr(test, schemars(range(min = 1)))]
     pub parts: usize,
 }
 
@@ -73,7 +73,8 @@ impl Alert {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum State {
     Opened,
@@ -81,7 +82,8 @@ pub enum State {
     Closed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Reason {
     /// The group has stopped.
@@ -93,11 +95,12 @@ pub enum Reason {
 }
 
 /// A stretch of event time, without its end.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Window {
-    #[schemars(extend("format" = "date-time"))]
+    #[cfg_attr(test, schemars(extend("format" = "date-time")))]
     pub start: String,
-    #[schemars(extend("format" = "date-time"))]
+    #[cfg_attr(test, schemars(extend("format" = "date-time")))]
     pub end: String,
 }
 
@@ -107,22 +110,24 @@ impl From<std::ops::Range<Millis>> for Window {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Member {
     /// The address or symbol.
     pub id: String,
     pub role: Role,
     /// With the group's common pattern. Negative for a symbol that moves against it.
-    #[schemars(range(min = -1, max = 1))]
+    #[cfg_attr(test, schemars(range(min = -1, max = 1)))]
     pub correlation: f64,
     /// Web: the end of the pane in which it last acted with the group. Null for the market.
     #[serde(default)]
-    #[schemars(extend("format" = "date-time"))]
+    #[cfg_attr(test, schemars(extend("format" = "date-time")))]
     pub last_seen: Option<String>,
 }
 
 /// What a person needs to judge the alert. It describes the window that showed most of the group.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Evidence {
     pub method: Method,
     /// The window described.
@@ -139,7 +144,8 @@ pub struct Evidence {
     pub sample: Option<CorrelationSample>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct WebEvidence {
     /// The members' requests in the window.
     pub requests: u64,
@@ -160,7 +166,8 @@ pub struct WebEvidence {
 }
 
 /// One behaviour that a view tells apart, such as the writes to one form.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Row {
     /// The view's name, as docs/detection.md lists it.
     pub view: String,
@@ -171,44 +178,49 @@ pub struct Row {
 }
 
 /// The members beside the site's people in the same window.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ConductComparison {
     pub members: Conduct,
     /// Null when the window had none.
     pub people: Option<Conduct>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Conduct {
     /// How many clients are described.
     pub clients: usize,
     /// Status codes, by share of the requests. Empty when the log has none.
     pub statuses: Vec<Share>,
     /// The share of the clients that load assets.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub loads_assets: f64,
     /// The share of the clients that send a referrer. Null when the log has none.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub sends_referrers: Option<f64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Share {
     /// Chosen by the clients: escape it before showing it.
     pub value: String,
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub share: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct RequestCount {
-    #[schemars(extend("format" = "date-time"))]
+    #[cfg_attr(test, schemars(extend("format" = "date-time")))]
     pub start: String,
     pub members: u64,
     pub others: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct MarketEvidence {
     /// The start of each bar of the window, or of its last 250.
     pub bars: Vec<String>,
@@ -228,7 +240,8 @@ pub struct MarketEvidence {
 }
 
 /// How far a group went in a few bars. Changes over a night or a halt are left out.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct SharedMove {
     pub window: Window,
     pub bars: usize,
@@ -240,14 +253,16 @@ pub struct SharedMove {
     pub times_usual: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Series {
     pub id: String,
     pub returns: Vec<f64>,
 }
 
 /// What the methods saw in one window of one key.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Score {
     pub key: String,
     pub window: Window,
@@ -270,7 +285,8 @@ pub struct Score {
 }
 
 /// The requests in one step of the shortest window, without the assets that pages load.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct TrafficSplit {
     pub window: Window,
     /// By clients that have shown some sign of a person.

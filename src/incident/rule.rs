@@ -1,11 +1,11 @@
 //! A rule that stops a group's next requests, whatever their address.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A request matches if it meets every condition that is not null, empty or false. The clients chose the texts:
 /// escape them, and never use them as patterns.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default)]
 pub struct Rule {
     pub method: Option<String>,
@@ -21,9 +21,9 @@ pub struct Rule {
     /// The address is in one of these, in CIDR notation.
     pub networks: Vec<String>,
     /// The share of the group's requests that the rule matches.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub covers: f64,
     /// The share of the site's people that it would have hit.
-    #[schemars(range(min = 0, max = 1))]
+    #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub collateral: f64,
 }

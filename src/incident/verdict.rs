@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::base::time::Millis;
@@ -69,7 +68,8 @@ impl Verdict {
 }
 
 /// Counts of like clients on the web; mean correlations among the members on the market.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Comparison {
     pub present: f64,
     /// Null when there was no history at all.
@@ -80,7 +80,8 @@ pub struct Comparison {
     pub short: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct CorrelationSample {
     /// How many of the first rows and columns are members. The rest are ordinary.
     pub members: usize,

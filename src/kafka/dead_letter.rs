@@ -1,7 +1,6 @@
 //! The dead-letter record. Its fields are a promise to subscribers, and their comments become its schema.
 
 use rdkafka::Message;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::base::text::shortened;
@@ -10,7 +9,8 @@ const RECORD_BYTES: usize = 8 * 1024;
 const REASON_BYTES: usize = 1024;
 
 /// An input record that could not be read. The original stays in its topic.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct DeadLetter {
     pub schema_version: u32,
     /// What is wrong with the record, and which setting would help, if one would.

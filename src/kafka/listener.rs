@@ -116,6 +116,9 @@ impl<R: Send + Sync> ClientContext for Listener<R> {
         }
     }
 
+    /// Nothing reads librdkafka's statistics, and the default would compile a parser for them.
+    fn stats_raw(&self, _: &[u8]) {}
+
     fn error(&self, error: KafkaError, reason: &str) {
         let reason = printable(&self.connection.redacted(reason)).into_owned();
         tracing::debug!("librdkafka: {reason}");

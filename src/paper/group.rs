@@ -1,10 +1,10 @@
 //! What the methods find in one window.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// `core` when both rPS and gPS named the member.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Role {
     Core,
@@ -18,7 +18,8 @@ impl Role {
 }
 
 /// Principal scores, null for a method that did not run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Scores {
     pub dps: Option<f64>,
     pub rps: Option<f64>,

@@ -3,7 +3,6 @@
 use std::sync::LazyLock;
 
 use super::{Outer, Pass, is_json};
-use crate::base::event::Event;
 use crate::config::Profile;
 use crate::decode::DecodeError;
 use crate::decode::escape::Escape;
@@ -35,7 +34,7 @@ pub(super) struct Mark {
     names: usize,
 }
 
-impl<E: FnMut(Event<'_>)> Pass<'_, E> {
+impl Pass<'_> {
     #[inline]
     pub(super) fn mark(&self) -> Mark {
         Mark { understood: self.understood, names: self.names.as_ref().map_or(0, |names| names.len()) }

@@ -84,7 +84,7 @@ impl Decoder {
     /// Emits the record's events: none for a header or a control message, several for a batch.
     /// A batch's readable events are emitted even when another of its items gives the error.
     #[inline]
-    pub fn decode(&mut self, record: &[u8], emit: &mut impl FnMut(Event<'_>)) -> Result<(), DecodeError> {
+    pub fn decode(&mut self, record: &[u8], emit: &mut dyn FnMut(Event<'_>)) -> Result<(), DecodeError> {
         self.decode_message(Message { value: record, ..Message::default() }, None, emit)
     }
 
@@ -94,7 +94,7 @@ impl Decoder {
         &mut self,
         message: Message<'_>,
         schema: Option<&Schema>,
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         self.pass(emit).message(message, schema)
     }
@@ -120,7 +120,7 @@ impl Decoder {
         &mut self,
         table: &Table,
         row: &[u8],
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         self.rules.check_length(row)?;
         let row = lenient_text(row);
@@ -133,7 +133,7 @@ impl Decoder {
     }
 
     #[inline]
-    fn pass<'a, E>(&'a mut self, emit: &'a mut E) -> Pass<'a, E> {
+    fn pass<'a>(&'a mut self, emit: &'a mut dyn FnMut(Event<'_>)) -> Pass<'a> {
         let Self { rules, assembler, flat, shape_names, unused } = self;
         unused.take_if(|unused| !unused.takes_record());
         Pass { rules, assembler, flat, emit, names: shape_names.as_mut(), unused: unused.as_ref(), understood: 0 }
@@ -151,18 +151,19 @@ struct Outer<'a> {
 }
 
 /// The reading of one record.
-struct Pass<'a, E> {
+struct Pass<'a> {
     rules: &'a Rules,
     assembler: &'a mut Assembler,
     flat: &'a mut FlatReader,
-    emit: &'a mut E,
+    /// Not generic, or every caller would have the whole reading compiled again.
+    emit: &'a mut dyn FnMut(Event<'_>),
     names: Option<&'a mut Vec<String>>,
     unused: Option<&'a Unused>,
     /// Events and control messages so far. After one, no other reading may be tried.
     understood: usize,
 }
 
-impl<E: FnMut(Event<'_>)> Pass<'_, E> {
+impl Pass<'_> {
     #[inline]
     fn message(&mut self, message: Message<'_>, schema: Option<&Schema>) -> Result<(), DecodeError> {
         self.rules.check_length(message.value)?;

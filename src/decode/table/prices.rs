@@ -37,7 +37,7 @@ impl PriceTable {
         row: &str,
         assembler: &mut Assembler,
         mark: DecimalMark,
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         // Files that were joined together repeat their header.
         self.read_cells(row, assembler, mark, emit)
@@ -50,7 +50,7 @@ impl PriceTable {
         row: &str,
         assembler: &mut Assembler,
         mark: DecimalMark,
-        emit: &mut impl FnMut(Event<'_>),
+        emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         let [mut date, mut time, mut symbol, mut price] = [const { Cow::Borrowed("") }; 4];
         let mut named_prices = Vec::new();
