@@ -6,6 +6,15 @@ import { assertNoInjection, download, lines, openIncident, visit } from "./suppo
 
 await visit({ httpCredentials: { username: "operator", password: process.env.TOKEN } }, async (page, faults) => {
   await page.getByRole("heading", { name: ".example over time" }).waitFor();
+
+  // A chart that is still on its way is not said to be left out.
+  let release;
+  const released = new Promise((resolve) => (release = resolve));
+  await page.route("**/api/scores?*", (route) => released.then(() => route.continue()));
+  await Promise.all([page.waitForRequest("**/api/scores?*"), page.reload()]);
+  assert.equal(await page.getByText("charts only its first").isVisible(), false);
+  release();
+
   await page.getByLabel("Site").selectOption("site1.example");
   await page.getByRole("heading", { name: "site1.example over time" }).waitFor();
   await page.locator(".canvas .onset").waitFor();

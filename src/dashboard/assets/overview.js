@@ -142,6 +142,7 @@ function keyCard() {
   const plot = chart("Traffic or scores over time, with the incidents marked");
   plot.element.classList.add("tall");
   const missing = note("This report charts only its first 100 keys.");
+  missing.hidden = true;
   const showsScores = element("input", { type: "checkbox" });
   const scoresLabel = element("label", { class: "muted" }, showsScores, "Show the windows' scores");
   const choices = element("div", { class: "row" }, scoresLabel, pickerLabel);
