@@ -28,6 +28,7 @@ impl OperatorDuties {
     pub fn carry_out(&self, order: Order, engine: &mut Engine) -> (Output, Record) {
         let Order { ticket, incident, wish, last_record } = order;
         let (mut outcome, mut output) = engine.grant(&incident, wish);
+        // As bytes, like every other reader of alerts, so that their parser is compiled once.
         let last = last_record.and_then(|record| serde_json::from_slice::<Alert>(record.as_bytes()).ok());
         if let (Outcome::Unknown, Wish::Dismiss(_), Some(last)) = (&outcome, wish, last) {
             outcome = Outcome::Lifted;
