@@ -9,6 +9,9 @@ pub use wording::rule_in_words;
 
 use crate::base::time::Millis;
 
+/// The first line of each file that is kept for a server.
+const NOTICE: &str = "# Written by `cad alerts`. Changes will be lost.\n";
+
 /// A time as a record gives it.
 fn moment(text: &str) -> Option<Millis> {
     text.parse().ok().map(jiff::Timestamp::as_millisecond)

@@ -13,9 +13,9 @@ pub struct CompletionsArgs {
     shell: Shell,
 }
 
-pub fn run(args: CompletionsArgs) -> anyhow::Result<()> {
+pub fn run(args: CompletionsArgs, command: clap::Command) -> anyhow::Result<()> {
     // The generator would panic on a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut layers::with_variables(super::command()), "cad", &mut script);
+    clap_complete::generate(args.shell, &mut layers::with_variables(command), "cad", &mut script);
     Ok(io::stdout().write_all(&script)?)
 }

@@ -105,7 +105,7 @@ fn dispatch(matches: &ArgMatches) -> anyhow::Result<()> {
         }
         Command::Replay(args) => replay::run(args),
         Command::Check(args) => check::run(args),
-        Command::Completions(args) => completions::run(args),
+        Command::Completions(args) => completions::run(args, command()),
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::{Columns, Correlations, Sparse, vectorised};
+use super::{Columns, vectorised};
 use crate::base::hash;
 use crate::base::sorting::sort_by_hash;
 
@@ -29,19 +29,25 @@ pub fn least_in_a_bucket(least_members: usize) -> usize {
     least_members.div_ceil(2).max(2)
 }
 
-pub fn of_like_columns(matrix: &Sparse, least_members: usize) -> Vec<Vec<u32>> {
+/// `counts_of` gives a column's rows and counts.
+pub fn of_like_columns<'a>(
+    matrix: &impl Columns,
+    rows: usize,
+    counts_of: impl Fn(u32) -> &'a [(u32, f32)] + Sync,
+    least_members: usize,
+) -> Vec<Vec<u32>> {
     if matrix.len() < least_members {
         return Vec::new();
     }
     let clocks: Vec<[f32; DRAWS]> =
-        (0..matrix.rows()).into_par_iter().with_min_len(LEAST_IN_A_TASK).map(exponential_clocks).collect();
+        (0..rows).into_par_iter().with_min_len(LEAST_IN_A_TASK).map(exponential_clocks).collect();
     let mut labels = vec![[0; ROUNDS.len()]; matrix.len()];
     labels.par_chunks_mut(LEAST_IN_A_TASK).enumerate().for_each(|(task, labels)| {
         vectorised(
             #[inline(always)]
             || {
                 for (column, labels) in ((task * LEAST_IN_A_TASK) as u32..).zip(labels) {
-                    *labels = labels_of(matrix.column(column), &clocks);
+                    *labels = labels_of(counts_of(column), &clocks);
                 }
             },
         );
@@ -100,7 +106,7 @@ fn labels_of(column: &[(u32, f32)], clocks: &[[f32; DRAWS]]) -> [u32; ROUNDS.len
 }
 
 /// The largest buckets, and those whose columns are heaviest: chance makes many small ones of light visitors.
-fn most_promising(matrix: &Sparse, mut buckets: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
+fn most_promising(matrix: &impl Columns, mut buckets: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
     buckets.sort_by_key(|bucket| Reverse(bucket.len()));
     if buckets.len() > 2 * MOST_BY_RANKING {
         buckets[MOST_BY_RANKING..].sort_by_cached_key(|bucket| {

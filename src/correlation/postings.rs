@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::{Sparse, vectorised};
+use super::vectorised;
 
 /// Columns whose rough sums are made together.
 const STRETCH: usize = 128;
@@ -36,19 +36,20 @@ fn rounded_up(value: f32, scale: f32) -> u8 {
 }
 
 impl Postings {
-    pub fn new(sparse: &Sparse, subset: impl ExactSizeIterator<Item = u32> + Clone) -> Self {
-        let (columns, mut starts) = (subset.len(), vec![0u32; sparse.rows() + 2]);
+    /// From each column's rows and values.
+    pub fn new(rows: usize, subset: impl ExactSizeIterator<Item = impl Iterator<Item = (u32, f32)>> + Clone) -> Self {
+        let (columns, mut starts) = (subset.len(), vec![0u32; rows + 2]);
         for column in subset.clone() {
-            sparse.column(column).iter().for_each(|&(row, _)| starts[row as usize + 2] += 1);
+            column.for_each(|(row, _)| starts[row as usize + 2] += 1);
         }
         let common_rows = (0..).zip(&starts[2..]).filter(|(_, size)| **size as usize * COMMON > columns.max(COMMON));
         let common_rows = common_rows.map(|(row, _)| (row, OnceLock::new())).collect();
         for row in 1..starts.len() {
             starts[row] += starts[row - 1];
         }
-        let mut entries = vec![(0, 0.0); starts[sparse.rows() + 1] as usize];
+        let mut entries = vec![(0, 0.0); starts[rows + 1] as usize];
         for (place, column) in (0..).zip(subset) {
-            for (row, value) in sparse.scaled(column) {
+            for (row, value) in column {
                 let next = &mut starts[row as usize + 1];
                 entries[*next as usize] = (place, value);
                 *next += 1;

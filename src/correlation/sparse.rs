@@ -142,7 +142,7 @@ impl Sparse {
     }
 
     fn postings(&self) -> &Postings {
-        self.by_row.get_or_init(|| Postings::new(self, 0..self.len() as u32))
+        self.by_row.get_or_init(|| Postings::new(self.rows, (0..self.len() as u32).map(|column| self.scaled(column))))
     }
 
     /// The standardised sum of weighted columns, in those of their rows that `keeps`.
@@ -242,7 +242,7 @@ impl Correlations for Sparse {
     }
 
     fn operator<'a>(&'a self, subset: &'a [u32], sign: Sign) -> Operator<'a> {
-        let postings = Postings::new(self, subset.iter().copied());
+        let postings = Postings::new(self.rows, subset.iter().map(|&column| self.scaled(column)));
         let offsets: Vec<f32> = subset.iter().map(|&column| self.offsets[column as usize]).collect();
         Box::new(move |x, y| {
             // Pairs with no row in common correlate at minus the product of their offsets.
@@ -326,7 +326,7 @@ impl Columns for Sparse {
     }
 
     fn seeds(&self, _: Sign, _: f32, least: usize) -> Vec<Vec<u32>> {
-        buckets::of_like_columns(self, least)
+        buckets::of_like_columns(self, self.rows, |column| self.column(column), least)
     }
 }
 

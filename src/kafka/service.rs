@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::cluster::Cluster;
-use super::job::{Hosting, Job, Plan};
-use super::partition::Extents;
+use super::client::cluster::Cluster;
+use super::client::partition::Extents;
+use super::stage::job::{Hosting, Job, Plan};
+use super::stage::{manifest, notices};
 use super::stop::Worker;
-use super::topics::Admin;
-use super::{Error, detect, ingest, manifest, notices};
+use super::{Error, detect, ingest};
 
 const SETUP_PATIENCE: Duration = Duration::from_secs(60);
 /// Less than the 10 s after which Docker kills. What is not committed by then is done again by the next owner.
@@ -37,7 +37,7 @@ pub fn examine(job: &Job, cluster: &Cluster) -> Result<(Extents, Vec<String>), E
         Error::MissingTopic(topic) => Error::MissingInput(topic),
         other => other,
     })?;
-    let missing = Admin::of(job)?.missing(cluster, &job.service)?;
+    let missing = job.admin()?.missing(cluster, &job.service)?;
     if [&topics.settings, &topics.panes, &topics.state].iter().all(|topic| !missing.contains(topic)) {
         manifest::compare(job, cluster)?;
     }
@@ -50,7 +50,7 @@ fn set_up(job: &Job) -> Result<Plan, Error> {
     let attempt = || {
         let input_ends = cluster.extents_of_topics(inputs)?;
         if job.hosting == Hosting::Cluster {
-            Admin::of(job)?.provide(&cluster, &job.service)?;
+            job.admin()?.provide(&cluster, &job.service)?;
         }
         let partitions = manifest::agree(job, &cluster)?;
         warn_of_single_copies(job, &cluster);
@@ -128,9 +128,7 @@ fn start_janitor(job: &Arc<Job>) -> Result<Option<Worker>, Error> {
         let mut trim = || {
             let (cluster, admin) = match clients.take() {
                 Some(clients) => clients,
-                None => {
-                    (Cluster::watching(&job.connection, &job.consumer_group(&job.status.detect))?, Admin::of(&job)?)
-                }
+                None => (Cluster::watching(&job.connection, &job.consumer_group(&job.status.detect))?, job.admin()?),
             };
             cluster.take_trouble();
             admin.trim(&cluster.commits(&cluster.partitions(&job.service.topics.panes)?)?)?;

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use clap::ValueEnum;
 
 use super::Entry;
-
-const NOTICE: &str = "# Written by `cad alerts`. Changes will be lost.\n";
+use crate::act::NOTICE;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Format {

@@ -3,8 +3,9 @@
 
 use ipnet::IpNet;
 
+use super::mark::Mark;
 use super::pattern::{self, ANY_LINE};
-use super::{Mark, NOTICE};
+use crate::act::NOTICE;
 
 /// HAProxy reads a line into a buffer of `tune.bufsize`, and would take the rest of a longer one for the next line.
 /// This is half of the default.

@@ -15,7 +15,6 @@ use self::mark::Mark;
 
 /// A server tries them one by one for each request, and anyone can make up sites.
 const MOST_MARKS: usize = 1_000;
-const NOTICE: &str = "# Written by `cad alerts`. Changes will be lost.\n";
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Format {

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use ipnet::IpNet;
 
+use super::mark::Mark;
 use super::pattern::{self, ANY_LINE};
-use super::{Mark, NOTICE};
+use crate::act::NOTICE;
 
 /// nginx reads its configuration through a buffer of 4,096 bytes, and refuses a longer word.
 const LONGEST_LINE: usize = 4_000;

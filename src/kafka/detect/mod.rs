@@ -14,12 +14,13 @@ use rdkafka::{Message, Offset};
 
 use self::task::Task;
 use super::Error;
-use super::job::{Job, Plan};
-use super::member::{Change, Member, Role};
-use super::notices;
-use super::partition::{self, Extents, Partition};
-use super::survey::{Survey, Trouble, wall_clock};
-use super::tally::Tally;
+use super::client::partition::{self, Extents, Partition};
+use super::health::survey::{Survey, Trouble};
+use super::health::tally::Tally;
+use super::stage::job::{Job, Plan};
+use super::stage::member::{Change, Member, Role};
+use super::stage::notices;
+use super::wall_clock::wall_clock;
 use crate::base::text::printable;
 use crate::base::time::{self, HOUR, Millis};
 

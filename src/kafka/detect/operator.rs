@@ -6,10 +6,10 @@ use crate::decode::AllowList;
 use crate::engine::{Engine, Outcome, Output, Wish};
 use crate::incident::Alert;
 use crate::incident::alert::Reason;
-use crate::kafka::activity::Meter;
-use crate::kafka::job::Job;
-use crate::kafka::orders::{Answer, Order};
-use crate::kafka::transaction::Record;
+use crate::kafka::stage::job::Job;
+use crate::kafka::topics::activity::Meter;
+use crate::kafka::topics::orders::{Answer, Order};
+use crate::kafka::topics::record::Record;
 
 pub struct OperatorDuties {
     partition: i32,

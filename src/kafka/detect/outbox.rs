@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::incident::Alert;
-use crate::kafka::bookmark::Gap;
-use crate::kafka::tally::Cases;
-use crate::kafka::transaction::Record;
+use crate::kafka::health::tally::Cases;
+use crate::kafka::topics::bookmark::Gap;
+use crate::kafka::topics::record::Record;
 
 #[derive(Default)]
 pub struct Outbox {

@@ -6,12 +6,14 @@ use rdkafka::Message;
 
 use super::store::Replay;
 use super::task::Task;
-use crate::kafka::bookmark::{self, Compaction, Place};
-use crate::kafka::cluster::Cluster;
-use crate::kafka::job::Job;
-use crate::kafka::partition::Partition;
+use crate::kafka::Error;
+use crate::kafka::client::cluster::Cluster;
+use crate::kafka::client::partition::Partition;
+use crate::kafka::client::reader::Reader;
+use crate::kafka::stage::job::Job;
+use crate::kafka::stage::manifest;
 use crate::kafka::stop::Stop;
-use crate::kafka::{Error, Reader, manifest};
+use crate::kafka::topics::bookmark::{self, Compaction, Place};
 
 /// One task for each of these partitions of the panes topic.
 pub fn load(job: &Job, partitions: &[Partition], cancel: &Stop) -> Result<Vec<Task>, Error> {

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::kafka::client::partition::Partition;
 use crate::kafka::format::{self, FormatError, RECORD_BYTES};
-use crate::kafka::partition::Partition;
-use crate::kafka::transaction::Record;
+use crate::kafka::topics::record::Record;
 
 /// How many chunks the entry has, and this one's bytes.
 type Chunk<'a> = (usize, &'a [u8]);

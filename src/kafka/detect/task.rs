@@ -11,11 +11,11 @@ use super::store::{Replay, Store};
 use crate::base::time::{self, Millis};
 use crate::engine::{self, Engine, Output, Until};
 use crate::incident::Alert;
-use crate::kafka::bookmark::{Bookmark, Gap};
-use crate::kafka::job::Job;
-use crate::kafka::partition::Partition;
-use crate::kafka::shipment::{Parcel, Shipment};
-use crate::kafka::transaction::Record;
+use crate::kafka::client::partition::Partition;
+use crate::kafka::stage::job::Job;
+use crate::kafka::topics::bookmark::{Bookmark, Gap};
+use crate::kafka::topics::record::Record;
+use crate::kafka::topics::shipment::{Parcel, Shipment};
 use crate::kafka::{Error, format};
 
 const CHECKPOINT: &str = "checkpoint";

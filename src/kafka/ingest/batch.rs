@@ -10,14 +10,14 @@ use crate::base::time::{DAY, Millis};
 use crate::decode::{Dropped, Overview};
 use crate::engine::Behind;
 use crate::engine::PaneBuilder;
-use crate::kafka::bookmark::Gap;
-use crate::kafka::dead_letter::DeadLetter;
+use crate::kafka::client::partition::Partition;
 use crate::kafka::format;
-use crate::kafka::job::Job;
-use crate::kafka::partition::Partition;
-use crate::kafka::shipment::{self, Shipment};
-use crate::kafka::tally::Cases;
-use crate::kafka::transaction::Record;
+use crate::kafka::health::tally::Cases;
+use crate::kafka::stage::job::Job;
+use crate::kafka::topics::bookmark::Gap;
+use crate::kafka::topics::dead_letter::DeadLetter;
+use crate::kafka::topics::record::Record;
+use crate::kafka::topics::shipment::{self, Shipment};
 
 /// Cautious guesses of what an event adds to a pane: its URL, and at least this much and this part of its record.
 const EVENT_BYTES: usize = 64;

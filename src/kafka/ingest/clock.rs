@@ -12,8 +12,8 @@ use std::time::Duration;
 use super::outage::{self, Holds};
 use super::progress::Progress;
 use crate::base::time::{MINUTE, Millis};
-use crate::kafka::partition::{Extents, Partition};
-use crate::kafka::survey::Snapshot;
+use crate::kafka::client::partition::{Extents, Partition};
+use crate::kafka::health::survey::Snapshot;
 
 /// A stream is live when its events are read within the lateness and this much more.
 const LIVE_MARGIN: Millis = 5 * MINUTE;

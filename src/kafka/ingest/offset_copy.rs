@@ -8,13 +8,14 @@ use rdkafka::Message;
 use serde::{Deserialize, Serialize};
 
 use super::progress::Progress;
-use crate::kafka::cluster::Cluster;
-use crate::kafka::job::Job;
-use crate::kafka::manifest::OFFSET_KEY;
-use crate::kafka::partition::Partition;
+use crate::kafka::client::cluster::Cluster;
+use crate::kafka::client::partition::Partition;
+use crate::kafka::client::reader::Reader;
+use crate::kafka::stage::job::Job;
+use crate::kafka::stage::manifest::OFFSET_KEY;
 use crate::kafka::stop::Stop;
-use crate::kafka::transaction::Record;
-use crate::kafka::{Error, Reader, format};
+use crate::kafka::topics::record::Record;
+use crate::kafka::{Error, format};
 
 #[derive(Serialize, Deserialize)]
 struct Entry {

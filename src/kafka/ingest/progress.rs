@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::time::{MINUTE, Millis};
 use crate::kafka::Error;
-use crate::kafka::bookmark::Bookmark;
-use crate::kafka::cluster::Commit;
+use crate::kafka::client::cluster::Commit;
+use crate::kafka::client::partition::Partition;
 use crate::kafka::format::{self, FormatError};
-use crate::kafka::partition::Partition;
+use crate::kafka::topics::bookmark::Bookmark;
 
 /// A producer's clock may run this far ahead of ours before its events count as from the future.
 const CLOCK_SKEW: Millis = MINUTE;

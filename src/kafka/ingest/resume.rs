@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use super::offset_copy;
 use super::progress::Progress;
 use crate::kafka::Error;
-use crate::kafka::bookmark::{self, Compaction, Gap, Place};
-use crate::kafka::cluster::Cluster;
-use crate::kafka::job::Job;
-use crate::kafka::partition::Partition;
+use crate::kafka::client::cluster::Cluster;
+use crate::kafka::client::partition::Partition;
+use crate::kafka::stage::job::Job;
 use crate::kafka::stop::Stop;
+use crate::kafka::topics::bookmark::{self, Compaction, Gap, Place};
 
 pub struct Resumption {
     pub progress: Progress,

@@ -6,13 +6,13 @@ use rdkafka::Message;
 use rdkafka::message::{BorrowedMessage, OwnedMessage};
 
 use super::batch::Batch;
+use super::intake::Intake;
 use super::lead::Lead;
 use super::progress::Progress;
 use crate::base::time::{self, Millis};
-use crate::kafka::Intake;
-use crate::kafka::bookmark::Bookmark;
-use crate::kafka::partition::Partition;
-use crate::kafka::registry::Unavailable;
+use crate::kafka::client::partition::Partition;
+use crate::kafka::client::registry::Unavailable;
+use crate::kafka::topics::bookmark::Bookmark;
 
 pub struct Source {
     pub partition: Partition,
