@@ -11,8 +11,8 @@ use rdkafka::Message;
 
 use super::disorder::Disorder;
 use super::reading::counted;
-use super::run::RunArgs;
 use super::sample::Sample;
+use super::service::run::RunArgs;
 use crate::base::text::printable;
 use crate::config::Profile;
 use crate::decode::{Extent, Input};

@@ -1,30 +1,21 @@
 //! The commands. Only this module prints and picks exit codes.
 
-mod alerts;
-mod blocking;
+mod acting;
 mod check;
-mod completions;
 mod coverage;
-mod daemon;
 mod demo;
 mod details;
-mod dismiss;
 mod disorder;
 mod eval;
 mod event_line;
-mod help;
-mod kept_file;
-mod layers;
-mod notify;
 mod reading;
-#[cfg(test)]
-mod reference;
 mod replay;
-mod run;
 mod sample;
 mod scan;
 #[cfg(test)]
 mod schemas;
+mod service;
+mod settings;
 mod shortage;
 mod summary;
 mod tables;
@@ -33,6 +24,9 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use self::acting::{alerts, dismiss, notify};
+use self::service::run;
+use self::settings::{completions, help, layers};
 use crate::base::text::printable;
 
 /// Finds the addresses or symbols in a stream that have begun to act as one.

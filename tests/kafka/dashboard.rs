@@ -5,8 +5,8 @@ use std::net::TcpStream;
 
 use serde_json::{Value, json};
 
+use crate::acting::forged::Forge;
 use crate::browser;
-use crate::forged::Forge;
 use crate::support::traffic::{self, BOTS, WEB};
 use crate::support::{Deployment, Instance, Kafka};
 

@@ -10,10 +10,10 @@ use std::time::Duration;
 use clap::{Args, Parser};
 
 use self::traffic::Traffic;
-use super::alerts;
-use super::daemon::{Daemon, HttpArgs, LogArgs, LogLevel, LogOutput};
+use super::acting::alerts;
 use crate::base::text::printable;
 use crate::base::time::{MINUTE, SECOND};
+use crate::cli::service::daemon::{Daemon, HttpArgs, LogArgs, LogLevel, LogOutput};
 use crate::config::{DetectionArgs, Kind, ServiceArgs};
 use crate::decode::Input;
 use crate::incident::Alert;

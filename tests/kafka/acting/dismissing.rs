@@ -7,9 +7,9 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
+use super::forged::Forge;
+use super::programs::exchange;
 use crate::dashboard::{address, answer};
-use crate::forged::Forge;
-use crate::programs::exchange;
 use crate::support::traffic::{self, BOTS, HOUR, MINUTE, WEB};
 use crate::support::{Deployment, Instance, Kafka, browsing, cad};
 

@@ -7,8 +7,8 @@ use std::path::Path;
 use ipnet::IpNet;
 use serde_json::{Value, json};
 
-use crate::forged::{self, Forge};
-use crate::programs::{Ask, Server, documented};
+use super::forged::{self, Forge};
+use super::programs::{Ask, Server, documented};
 use crate::support::traffic::{self, HOUR, WEB};
 use crate::support::{Deployment, Instance, Kafka, cad};
 
@@ -149,7 +149,7 @@ fn the_documented_ways_to_limit_and_to_challenge_spare_other_requests() {
     for format in ["nginx", "haproxy"] {
         keeper(&deployment, folder, &format!("--until-end --rules-format {format}")).succeeds();
         let server = if format == "nginx" {
-            let port = crate::programs::free_port();
+            let port = super::programs::free_port();
             let application = format!("server {{ listen 127.0.0.1:{port}; return 200 $http_x_cad_incident; }}");
             let front = format!(
                 "location / {{ proxy_pass http://127.0.0.1:{port}; {} }}",

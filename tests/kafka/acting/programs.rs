@@ -12,7 +12,7 @@ use crate::support::Instance;
 
 /// The first block of code under a heading of docs/rules.md.
 pub fn documented(heading: &str) -> &'static str {
-    let section = include_str!("../../docs/rules.md").split_once(&format!("# {heading}\n")).unwrap().1;
+    let section = include_str!("../../../docs/rules.md").split_once(&format!("# {heading}\n")).unwrap().1;
     section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
 }
 

@@ -10,12 +10,12 @@ use rdkafka::Message;
 use rdkafka::message::BorrowedMessage;
 
 use super::blocking::{BlockArgs, Keeper};
-use super::daemon::{LogArgs, LogLevel, LogOutput, follow_allow_list};
-use super::details::Details;
 use crate::act::block::Entry;
 use crate::base::event::DEFAULT_KEY;
 use crate::base::text::printable;
 use crate::base::time::Millis;
+use crate::cli::details::Details;
+use crate::cli::service::daemon::{LogArgs, LogLevel, LogOutput, follow_allow_list};
 use crate::config::{ALERTS_TOPIC, Connection, ConnectionArgs, Kind, topic_name};
 use crate::decode::Allowed;
 use crate::incident::Alert;

@@ -1,4 +1,4 @@
-//! Acting on alerts: block lists that nginx and nftables accept, and the subscribers of `docs/alerts.md`.
+//! Block lists that nginx and nftables accept, and the subscribers of `docs/alerts.md`.
 
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
@@ -9,7 +9,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 
-use crate::forged::Forge;
+use super::forged::Forge;
 use crate::support::traffic::{self, BOTS, DAY, HOUR, MINUTE, SECOND, WEB};
 use crate::support::{Deployment, Instance, Kafka, PATIENCE, cad};
 
@@ -34,13 +34,13 @@ fn shell(folder: &Path, script: &str) -> String {
 
 /// The first block of code under a heading of the manual.
 fn example(heading: &str) -> &'static str {
-    let section = include_str!("../../docs/alerts.md").split_once(heading).unwrap().1;
+    let section = include_str!("../../../docs/alerts.md").split_once(heading).unwrap().1;
     section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
 }
 
 /// What `systemctl reload nftables` runs: the firewall's own file, and then what the blocker's unit adds.
 fn reload() -> String {
-    let unit = include_str!("../../deploy/systemd/cad-block.service");
+    let unit = include_str!("../../../deploy/systemd/cad-block.service");
     assert!(unit.contains("\nReloadPropagatedFrom=nftables.service\n"));
     let refill = unit.lines().find_map(|line| line.strip_prefix("ExecReload=")).unwrap();
     // `make test` unpacks nft into a folder of its own.

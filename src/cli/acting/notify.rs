@@ -5,9 +5,9 @@ use std::thread;
 use anyhow::{Context, ensure};
 use clap::Args;
 
-use super::daemon::{self, LogArgs};
 use crate::act::notify::{self, Channel, Endpoint, Receiver};
 use crate::base::time::Span;
+use crate::cli::service::daemon::{self, LogArgs};
 use crate::config::{ALERTS_TOPIC, ConnectionArgs, topic_name};
 use crate::kafka::{self, Notifier};
 

@@ -48,7 +48,7 @@ fn cells(arg: &Arg, long: &str) -> [String; 3] {
 }
 
 fn reference() -> String {
-    let mut command = super::command();
+    let mut command = crate::cli::command();
     command.build();
     let mut rows: Vec<Row> = Vec::new();
     for subcommand in command.get_subcommands() {

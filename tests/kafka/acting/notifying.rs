@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::forged::{self, Forge};
-use crate::programs::{Server, free_port};
+use super::forged::{self, Forge};
+use super::programs::{Server, free_port};
 use crate::server::{self, Request};
 use crate::support::traffic::{self, DAY, WEB};
 use crate::support::{Deployment, Instance, Kafka, cad};

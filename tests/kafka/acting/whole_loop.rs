@@ -5,11 +5,12 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
+use super::dismissing;
+use super::notifying::notify;
+use super::programs::{Ask, Server, documented, free_port};
+use crate::browser;
 use crate::dashboard::{address, answer};
-use crate::notifying::notify;
-use crate::programs::{Ask, Server, documented, free_port};
 use crate::support::{Deployment, Instance, Kafka, cad};
-use crate::{browser, dismissing};
 
 /// The log has the wall clock's times, so the windows are short.
 const DETECTION: &str = "--profile web --window 10s --step 2s";
