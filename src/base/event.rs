@@ -27,6 +27,34 @@ pub struct Request<'a> {
     pub status: Option<u16>,
     /// Empty when the client sent none, and None when the log does not say.
     pub referrer: Option<&'a str>,
+    pub attributes: Attributes<'a>,
+}
+
+/// What only some logs say of a request. Unknown text is empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Attributes<'a> {
+    /// The size of the response.
+    pub bytes: Option<u64>,
+    /// In seconds: finite, and not negative.
+    pub duration: Option<f64>,
+    /// Whom a sign-in was for, in at most 255 bytes. It must stay out of logs, metrics and messages.
+    pub account: &'a str,
+    pub outcome: Option<Outcome>,
+    /// The client's TLS fingerprint, JA4 or JA3: at most 255 letters, digits and `_-,.:`.
+    pub fingerprint: &'a str,
+    /// The number of the address's network.
+    pub asn: Option<u32>,
+    /// An ISO 3166 code of two capitals.
+    pub country: &'a str,
+    /// Whether the site's own protection answered.
+    pub blocked: Option<bool>,
+}
+
+/// How a sign-in ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Success,
+    Failure,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

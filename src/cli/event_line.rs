@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::base::event::Event;
+use crate::base::event::{Event, Outcome};
 use crate::base::text::printable;
 use crate::base::time;
 
@@ -18,6 +18,14 @@ enum Line<'a> {
         status: Option<u16>,
         referrer: Option<&'a str>,
         user_agent: Option<&'a str>,
+        bytes: Option<u64>,
+        duration: Option<f64>,
+        account: Option<&'a str>,
+        outcome: Option<&'a str>,
+        fingerprint: Option<&'a str>,
+        asn: Option<u32>,
+        country: Option<&'a str>,
+        blocked: Option<bool>,
     },
     Tick {
         time: String,
@@ -40,6 +48,14 @@ pub fn json(event: Event<'_>) -> String {
             status: request.status,
             referrer: request.referrer,
             user_agent: known(request.agent),
+            bytes: request.attributes.bytes,
+            duration: request.attributes.duration,
+            account: known(request.attributes.account),
+            outcome: request.attributes.outcome.map(|it| if it == Outcome::Success { "success" } else { "failure" }),
+            fingerprint: known(request.attributes.fingerprint),
+            asn: request.attributes.asn,
+            country: known(request.attributes.country),
+            blocked: request.attributes.blocked,
         },
         Event::Tick(tick) => Line::Tick { time, key, symbol: tick.symbol, price: tick.price },
     };

@@ -28,6 +28,10 @@ pub fn passed_over(count: u64) -> String {
     )
 }
 
+pub fn bad_values(count: u64) -> String {
+    format!("{} left out, and no request lost", counted(count, "bad value"))
+}
+
 /// Says on standard error what was left out, and fails if that was everything.
 /// `skipped` begins the sentence about unreadable lines.
 pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyhow::Result<()> {
@@ -54,6 +58,12 @@ pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyh
     if report.skipped > 0 {
         let which = if report.skipped > report.first_skipped.len() as u64 { ". The first" } else { "" };
         eprintln!("{skipped} {} of {}{which}:{examples}", HumanCount(report.skipped), counted(report.lines, "line"));
+    }
+    if report.dropped.bad_attributes > 0 {
+        eprintln!("{}:", bad_values(report.dropped.bad_attributes));
+        for line in &report.first_bad_attributes {
+            eprintln!("  {}:{}: {}", printable(&line.file), line.line, line.reason);
+        }
     }
     for (count, why) in [
         (report.dropped.allowed, "on the allow-list"),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::coverage::Coverage;
 use super::disorder::Disorder;
 use super::event_line;
-use super::reading::{ONLY_GAPS, counted, passed_over};
+use super::reading::{ONLY_GAPS, bad_values, counted, passed_over};
 use super::shortage::shortage;
 use crate::base::event::Event;
 use crate::base::text::{printable, shortened};
@@ -33,6 +33,7 @@ pub struct Sample {
     example: Option<Vec<String>>,
     unreadable: u64,
     reasons: Vec<String>,
+    bad_attributes: Vec<String>,
     pub disorder: Disorder,
     coverage: Coverage,
     overview: Overview,
@@ -59,6 +60,7 @@ impl Sample {
             example: None,
             unreadable: 0,
             reasons: Vec::new(),
+            bad_attributes: Vec::new(),
             disorder: Disorder::default(),
             coverage: Coverage::default(),
             overview: Overview::new(detection.profile, detection.is_bar_assumed, input),
@@ -95,6 +97,9 @@ impl Sample {
             let format = self.formats.entry(shapes).or_default();
             format.records += 1;
             format.examples.extend(Some(example).filter(|_| format.examples.len() < EXAMPLES_OF_A_FORMAT));
+        }
+        if let Some(bad) = decoder.take_bad_attribute().filter(|_| self.bad_attributes.len() < REASONS_SHOWN) {
+            self.bad_attributes.push(format!("{place}: {bad}"));
         }
         if let Err(reason) = outcome {
             self.unreadable += 1;
@@ -137,7 +142,7 @@ impl Sample {
 
     fn write_account(&self, out: &mut impl Write) -> io::Result<()> {
         write!(out, "Sample    {}: {}", counted(self.records as u64, "record"), counted(self.events, "event"))?;
-        let Dropped { allowed, edges, ignored_paths, control } = self.dropped;
+        let Dropped { allowed, edges, ignored_paths, control, .. } = self.dropped;
         for (count, what) in [
             (allowed, "allow-listed"),
             (edges, "from a CDN's edges"),
@@ -153,6 +158,10 @@ impl Sample {
     }
 
     fn write_warnings(&self, out: &mut impl Write) -> io::Result<()> {
+        if self.dropped.bad_attributes > 0 {
+            writeln!(out, "Values    {}:", bad_values(self.dropped.bad_attributes))?;
+            self.bad_attributes.iter().try_for_each(|reason| writeln!(out, "  {}", printable(reason)))?;
+        }
         self.coverage.gaps().iter().try_for_each(|gap| writeln!(out, "Missing   {gap}"))?;
         let (control, share) = (self.dropped.control, EdgeShare { edges: self.dropped.edges, others: self.events });
         let gave_nothing = self.records > 0 && self.events + self.dropped.by_settings() == 0;

@@ -1,8 +1,10 @@
 //! From a record's fields to its event, the same for every shape.
 
 use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
 use super::allow::AllowView;
+use super::attributes::{self, BadAttribute};
 use super::client::{ClientRules, lower_case};
 use super::field::{Field, Fields};
 use super::moment::{Moment, TimeReader};
@@ -12,7 +14,7 @@ use super::{DecodeError, Input, LONGEST_NAME};
 use crate::base::event::{DEFAULT_KEY, Event, Request, Tick};
 use crate::config::DecimalMark;
 
-/// What was understood, and gave no event.
+/// What was understood, and left out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Dropped {
     pub allowed: u64,
@@ -21,6 +23,8 @@ pub struct Dropped {
     pub ignored_paths: u64,
     /// Heartbeats, quotes and lines of error logs.
     pub control: u64,
+    /// Values, whose requests were kept.
+    pub bad_attributes: u64,
 }
 
 impl Dropped {
@@ -35,6 +39,7 @@ impl std::ops::AddAssign for Dropped {
         self.edges += other.edges;
         self.ignored_paths += other.ignored_paths;
         self.control += other.control;
+        self.bad_attributes += other.bad_attributes;
     }
 }
 
@@ -42,6 +47,9 @@ impl std::ops::AddAssign for Dropped {
 pub struct Assembler {
     times: TimeReader,
     pub dropped: Dropped,
+    /// The first that has not been taken.
+    pub bad_attribute: Option<BadAttribute>,
+    first_bad_attribute: Arc<OnceLock<BadAttribute>>,
     key: Option<String>,
     has_daily_bars: bool,
     clients: ClientRules,
@@ -54,6 +62,8 @@ impl Assembler {
         Self {
             times: TimeReader::new(input.time_zone.clone(), input.date_order),
             dropped: Dropped::default(),
+            bad_attribute: None,
+            first_bad_attribute: Arc::clone(&input.first_bad_attribute),
             key: input.key.clone(),
             has_daily_bars: input.has_daily_bars,
             clients: input.clients.clone(),
@@ -129,6 +139,12 @@ impl Assembler {
             let agent = shape.escape.agent(unquoted(fields.value(Field::UserAgent)));
             let referrer = fields[Field::Referrer].and_then(referrer).map(|text| shape.escape.url(text));
             let method = if method.is_empty() && !target.is_empty() { "GET" } else { method };
+            let account = fields[Field::Account].map(|_| shape.escape.url(fields.value(Field::Account)));
+            let attributes = attributes::read(fields, account.as_deref().unwrap_or_default(), shape, &mut |bad| {
+                self.dropped.bad_attributes += 1;
+                self.bad_attribute.get_or_insert(bad);
+                self.first_bad_attribute.get_or_init(|| bad);
+            });
             let (key, client, target, agent) = (&*key, &*client, &*target, &*agent);
             emit(Event::Request(Request {
                 at: moment.at,
@@ -139,6 +155,7 @@ impl Assembler {
                 agent,
                 status: status(fields.text(Field::Status)),
                 referrer: referrer.as_deref(),
+                attributes,
             }));
         }
         Ok(())

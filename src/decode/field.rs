@@ -23,6 +23,18 @@ pub enum Field {
     Status,
     #[serde(alias = "referer")]
     Referrer,
+    Bytes,
+    /// In seconds. A unit after the number outranks that of this field and the next three.
+    Duration,
+    DurationMs,
+    DurationUs,
+    DurationNs,
+    Account,
+    Outcome,
+    Fingerprint,
+    Asn,
+    Country,
+    Blocked,
     Symbol,
     Price,
     /// The record inside an envelope.
@@ -35,8 +47,15 @@ impl Field {
         match self {
             Self::ForwardedFor => "forwarded-for".to_owned(),
             Self::UserAgent => "user-agent".to_owned(),
+            Self::DurationMs => "duration-ms".to_owned(),
+            Self::DurationUs => "duration-us".to_owned(),
+            Self::DurationNs => "duration-ns".to_owned(),
             _ => format!("{self:?}").to_lowercase(),
         }
+    }
+
+    pub fn is_duration(self) -> bool {
+        (Self::Duration..=Self::DurationNs).contains(&self)
     }
 }
 
@@ -57,6 +76,12 @@ impl<'a> Fields<'a> {
     #[inline]
     pub fn text(&self, field: Field) -> &'a str {
         self[field].unwrap_or_default()
+    }
+
+    /// Whether it has an attribute other than the size, which is all that most logs have.
+    #[inline]
+    pub fn has_more_than_bytes(&self) -> bool {
+        self.0[Field::Duration as usize..=Field::Blocked as usize].iter().fold(false, |has, it| has | it.is_some())
     }
 
     /// The field, with the dash that logs write for an absent value taken as empty.

@@ -1,10 +1,11 @@
 //! The checked settings of decoding.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
 
 use super::allow::Allowed;
+use super::attributes::BadAttribute;
 use super::client::ClientRules;
 use super::guess::unused::Unused;
 use super::network::Networks;
@@ -27,6 +28,8 @@ pub struct Input {
     /// A price dated midnight in its own zone then counts for that date, whichever day it is in UTC.
     pub has_daily_bars: bool,
     pub unused: Unused,
+    /// Shared by the decoders of one source, so that a stream can warn of it.
+    pub first_bad_attribute: Arc<OnceLock<BadAttribute>>,
     pub max_record_bytes: usize,
     pub max_nesting: usize,
 }
@@ -50,6 +53,7 @@ impl Default for Input {
             decimal_mark: None,
             has_daily_bars: false,
             unused: Unused::default(),
+            first_bad_attribute: Arc::default(),
             max_record_bytes: DEFAULT_MAX_RECORD_BYTES,
             max_nesting: DEFAULT_MAX_NESTING,
         }

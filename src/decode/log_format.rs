@@ -101,6 +101,17 @@ fn apache_variable(letter: char, argument: &str) -> &'static str {
         's' => "status",
         'v' => "server_name",
         'V' => "host",
+        'b' | 'B' => "body_bytes_sent",
+        'O' => "bytes_sent",
+        'D' => "duration_us",
+        'T' if argument == "ms" => "duration_ms",
+        'T' if argument == "us" => "duration_us",
+        'T' => "request_time",
+        // A note, a variable or a header of the response that is named after an attribute.
+        'n' | 'e' | 'o' => {
+            let attributes = ["account", "outcome", "fingerprint", "asn", "country", "blocked"];
+            attributes.into_iter().find(|name| name.eq_ignore_ascii_case(argument)).unwrap_or("other")
+        }
         _ => "other",
     }
 }

@@ -5,6 +5,7 @@
 
 mod allow;
 mod assemble;
+mod attributes;
 mod avro;
 mod avro_schema;
 mod cadence;
@@ -38,6 +39,7 @@ mod value;
 
 pub use allow::{AllowEntries, AllowList, Allowed};
 pub use assemble::Dropped;
+pub use attributes::BadAttribute;
 pub use avro_schema::AvroSchema;
 pub use client::ClientRules;
 pub use decoder::Decoder;

@@ -2,11 +2,13 @@
 //!
 //! It only warns, so which events it samples changes no result.
 
+use std::sync::{Arc, OnceLock};
+
 use foldhash::HashMap;
 
 use super::cadence::Cadence;
 use super::column_names::is_column_name;
-use super::{ClientRules, Input, Unused, network};
+use super::{BadAttribute, ClientRules, Input, Unused, network};
 use crate::base::event::Event;
 use crate::base::text::{printable, shortened};
 use crate::base::time::{DAY, Millis};
@@ -39,6 +41,8 @@ pub struct Overview {
     profile: Profile,
     clients: ClientRules,
     unused: Unused,
+    /// Until a stream has warned of it.
+    first_bad_attribute: Option<Arc<OnceLock<BadAttribute>>>,
     has_one_key: bool,
     cadence: Cadence,
     /// Events to let pass before the next sample.
@@ -61,6 +65,7 @@ impl Overview {
             profile,
             clients: input.clients.clone(),
             unused: input.unused.clone(),
+            first_bad_attribute: Some(Arc::clone(&input.first_bad_attribute)),
             has_one_key: input.key.is_some(),
             cadence: Cadence::new(is_bar_assumed),
             countdown: 0,
@@ -119,6 +124,11 @@ impl Overview {
         let intraday =
             self.cadence.take_intraday().map(|intraday| format!("{intraday}. A new --bar needs a new --group"));
         let mut warnings = Vec::from_iter(intraday);
+        let bad =
+            self.first_bad_attribute.take_if(|first| first.get().is_some()).and_then(|first| first.get().copied());
+        warnings.extend(bad.map(|bad| {
+            format!("in some requests {bad}. They count without that value, and cad check shows where they are")
+        }));
         if self.events >= self.next_look {
             self.next_look = 2 * self.events;
             for (place, doubt) in self.doubts(Extent::Recent).into_iter().enumerate() {

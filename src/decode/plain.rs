@@ -39,6 +39,27 @@ pub struct PlainRequest {
     pub referrer: Option<String>,
     /// The X-Forwarded-For header. It counts only when `ip` is a trusted proxy.
     pub forwarded_for: Option<String>,
+    /// The size of the response.
+    pub bytes: Option<u64>,
+    /// The seconds that the response took.
+    #[schemars(range(min = 0))]
+    pub duration: Option<f64>,
+    /// Whom a sign-in was for. Any text, so it can be hashed first.
+    #[schemars(length(max = 255))]
+    pub account: Option<String>,
+    /// How a sign-in ended.
+    #[schemars(extend("enum" = ["success", "failure", null]))]
+    pub outcome: Option<String>,
+    /// The client's TLS fingerprint: JA4 or JA3.
+    #[schemars(length(max = 255))]
+    pub fingerprint: Option<String>,
+    /// The number of the address's network.
+    pub asn: Option<u32>,
+    /// The ISO 3166 code of the address's country, in two letters.
+    #[schemars(length(max = 2))]
+    pub country: Option<String>,
+    /// True if the site's own protection answered.
+    pub blocked: Option<bool>,
 }
 
 /// One trade, or the close of one bar.

@@ -76,6 +76,11 @@ pub struct Shape {
     pub fields: BTreeMap<Field, Choices>,
     /// For formats that leave out a referrer that was not sent: paths, any of which shows that one would be logged.
     logs_referrer_if: Choices,
+    /// The values of `outcome` that stand for each, beside the plain event's.
+    pub success_if: Choices,
+    pub failure_if: Choices,
+    /// The values of `blocked` that mean yes. Any other then means no.
+    pub blocked_if: Choices,
     /// The operator picks the keys, so a field that it lacks is looked for under any name that fits.
     pub own_keys: bool,
     /// Its `host` is the client or the shipper's machine.
@@ -85,7 +90,8 @@ pub struct Shape {
 #[derive(Debug, thiserror::Error)]
 #[error(
     "expected NAME=PATH, where NAME is time, date, client, forwarded-for, host, method, url, query, request, \
-     user-agent, status, referrer, symbol, price, record or each"
+     user-agent, status, referrer, bytes, duration, duration-ms, duration-us, duration-ns, account, outcome, \
+     fingerprint, asn, country, blocked, symbol, price, record or each"
 )]
 pub struct MappingError(pub String);
 
@@ -114,6 +120,7 @@ impl Shape {
 
     fn amended(&self, own: &Self) -> Self {
         let mut shape = self.clone();
+        shape.fields.retain(|field, _| !(field.is_duration() && own.has_duration()));
         for (field, paths) in own.fields.iter().filter(|_| self.has(Field::Client)) {
             shape.fields.entry(*field).or_default().0.splice(..0, paths.0.iter().cloned());
         }
@@ -122,6 +129,10 @@ impl Shape {
 
     pub fn has(&self, field: Field) -> bool {
         self.fields.contains_key(&field) || self.line.as_ref().is_some_and(|line| line.has(field))
+    }
+
+    fn has_duration(&self) -> bool {
+        self.fields.keys().any(|field| field.is_duration())
     }
 
     /// Whether its lines begin as JSON does.
@@ -291,12 +302,24 @@ impl Shapes {
             self.amended = Some(built_in(profile).objects.iter().map(|known| known.amended(&shape)).collect());
         }
         if !shape.has(Field::Record) {
-            for (field, paths) in &built_in(profile).objects[0].fields {
+            let (plain, has_duration) = (&built_in(profile).objects[0], shape.has_duration());
+            for (field, paths) in plain.fields.iter().filter(|(field, _)| !(field.is_duration() && has_duration)) {
                 shape.fields.entry(*field).or_insert_with(|| paths.clone());
             }
         }
         self.objects.push(shape);
         Ok(())
+    }
+
+    /// Whether a record that could not be read may name an account, by these shapes of the user's or by a known key.
+    pub fn may_name_account(&self, text: &str) -> bool {
+        let paths = built_in(Profile::Web).objects.iter().filter_map(|shape| shape.fields.get(&Field::Account));
+        let text = text.to_ascii_lowercase();
+        let has_key = |key: &str| ["\"", "\\\"", "=", "."].iter().any(|end| text.contains(&format!("{key}{end}")));
+        let is_key = |path: &String| path.to_ascii_lowercase().split('.').all(has_key);
+        self.lines.iter().any(|shape| shape.has(Field::Account))
+            || self.columns.contains_key(&Field::Account)
+            || paths.flat_map(|it| &it.0).any(is_key)
     }
 }
 

@@ -7,7 +7,7 @@ use super::blocks::{Block, Blocks, Layout};
 use crate::base::event::Event;
 use crate::base::text;
 use crate::base::time::Millis;
-use crate::decode::{DecodeError, Dropped, lenient_text};
+use crate::decode::{BadAttribute, DecodeError, Dropped, Table, lenient_text};
 
 const SKIPPED_LINES_KEPT: usize = 5;
 
@@ -29,6 +29,15 @@ pub struct SkippedLine {
     pub excerpt: String,
 }
 
+/// A line whose request was kept without one of its values.
+#[derive(Clone, Debug)]
+pub struct BadAttributeLine {
+    file_index: usize,
+    pub file: String,
+    pub line: u64,
+    pub reason: BadAttribute,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     pub lines: u64,
@@ -38,6 +47,7 @@ pub struct Report {
     pub dropped: Dropped,
     pub skipped: u64,
     pub first_skipped: Vec<SkippedLine>,
+    pub first_bad_attributes: Vec<BadAttributeLine>,
 }
 
 impl Report {
@@ -55,8 +65,11 @@ impl Report {
     pub(super) fn skip(&mut self, layout: &Layout, line: u64, bytes: &[u8], reason: DecodeError) {
         self.skipped += 1;
         if self.first_skipped.len() < SKIPPED_LINES_KEPT {
-            let excerpt =
-                text::printable(&text::shortened(&lenient_text(&bytes[..bytes.len().min(200)]), 110)).into_owned();
+            let (whole, is_of_accounts) = (lenient_text(bytes), layout.table.as_ref().is_some_and(Table::has_accounts));
+            let excerpt = match is_of_accounts || layout.input.shapes.may_name_account(&whole) {
+                true => "(not shown, as it may name an account)".to_owned(),
+                false => text::printable(&text::shortened(&whole, 110)).into_owned(),
+            };
             self.first_skipped.push(SkippedLine {
                 file_index: layout.index,
                 file: layout.file.clone(),
@@ -64,6 +77,13 @@ impl Report {
                 reason,
                 excerpt,
             });
+        }
+    }
+
+    fn note_bad_attribute(&mut self, layout: &Layout, line: u64, reason: BadAttribute) {
+        if self.first_bad_attributes.len() < SKIPPED_LINES_KEPT {
+            let (file_index, file) = (layout.index, layout.file.clone());
+            self.first_bad_attributes.push(BadAttributeLine { file_index, file, line, reason });
         }
     }
 
@@ -76,6 +96,9 @@ impl Report {
         self.first_skipped.extend(other.first_skipped);
         self.first_skipped.sort_by_key(|skipped| (skipped.file_index, skipped.line));
         self.first_skipped.truncate(SKIPPED_LINES_KEPT);
+        self.first_bad_attributes.extend(other.first_bad_attributes);
+        self.first_bad_attributes.sort_by_key(|bad| (bad.file_index, bad.line));
+        self.first_bad_attributes.truncate(SKIPPED_LINES_KEPT);
     }
 }
 
@@ -110,6 +133,9 @@ fn decode_block(block: &Block, sink: &mut impl Sink, report: &mut Report) {
         };
         if let Err(reason) = block.layout.decode(&mut decoder, line, &mut emit) {
             report.skip(&block.layout, number, line, reason);
+        }
+        if let Some(reason) = decoder.take_bad_attribute() {
+            report.note_bad_attribute(&block.layout, number, reason);
         }
     }
     report.dropped += decoder.take_dropped();

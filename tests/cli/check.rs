@@ -103,9 +103,9 @@ no log line
 192.0.2.8 - - [01/Mar/2026:10:00:08 +0000] "-" 000 0
 {"ts":1772359209,"ip":"192.0.2.9","url":"/\u001b\u009b\u202eé","host":"example.org","referrer":"-"}"#;
     let run = check("web", log, &["--output", "jsonl"]);
-    let expected = r#"{"time":"2026-03-01T10:00:07Z","key":"default","client":"192.0.2.7","method":"GET","url":"/cart?id=3","status":200,"referrer":"https://example.org/","user_agent":"curl/8"}
-{"time":"2026-03-01T10:00:08Z","key":"default","client":"192.0.2.8","method":null,"url":null,"status":null,"referrer":null,"user_agent":null}
-{"time":"2026-03-01T10:00:09Z","key":"example.org","client":"192.0.2.9","method":"GET","url":"/\u001b\u009b\u202eé","status":null,"referrer":"","user_agent":null}
+    let expected = r#"{"time":"2026-03-01T10:00:07Z","key":"default","client":"192.0.2.7","method":"GET","url":"/cart?id=3","status":200,"referrer":"https://example.org/","user_agent":"curl/8","bytes":5,"duration":null,"account":null,"outcome":null,"fingerprint":null,"asn":null,"country":null,"blocked":null}
+{"time":"2026-03-01T10:00:08Z","key":"default","client":"192.0.2.8","method":null,"url":null,"status":null,"referrer":null,"user_agent":null,"bytes":0,"duration":null,"account":null,"outcome":null,"fingerprint":null,"asn":null,"country":null,"blocked":null}
+{"time":"2026-03-01T10:00:09Z","key":"example.org","client":"192.0.2.9","method":"GET","url":"/\u001b\u009b\u202eé","status":null,"referrer":"","user_agent":null,"bytes":null,"duration":null,"account":null,"outcome":null,"fingerprint":null,"asn":null,"country":null,"blocked":null}
 "#;
     assert_eq!((run.succeeded, run.stdout.as_str()), (true, expected));
     assert_says(&run.stderr, "file:2: not an access-log line");

@@ -26,6 +26,7 @@ mod scan;
 mod settings_file;
 mod support;
 mod traffic;
+mod web_attributes;
 mod web_fields;
 mod web_reading;
 mod web_shapes;

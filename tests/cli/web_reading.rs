@@ -37,7 +37,10 @@ fn assert_reads(record: &str, flags: &[&str], differences: Value) {
     });
     differences.as_object().unwrap().iter().for_each(|(field, value)| expected[field] = value.clone());
     let run = run("check", record, flags);
-    assert_eq!(run.alerts().last(), Some(&expected), "{record}: {}", run.stderr);
+    // `web_attributes` has the tests of the other fields.
+    let mut event = run.alerts().pop().unwrap_or_else(|| json!({}));
+    event.as_object_mut().unwrap().retain(|field, _| expected.get(field).is_some());
+    assert_eq!(event, expected, "{record}: {}", run.stderr);
     assert!(!run.stderr.contains("Warning") && !run.stderr.contains("unreadable"), "{record}: {}", run.stderr);
 }
 

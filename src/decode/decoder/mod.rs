@@ -14,7 +14,7 @@ use super::guess::object::Outline;
 use super::shape::{self, Meaning, Shape, Shapes};
 use super::table::{self, Table};
 use super::value::Value;
-use super::{DecodeError, Input, Message, Moment, Schema, SchemaId, Unused, logical, protobuf};
+use super::{BadAttribute, DecodeError, Input, Message, Moment, Schema, SchemaId, Unused, logical, protobuf};
 use crate::base::event::Event;
 use crate::base::time::Millis;
 use crate::config::{DecimalMark, Profile};
@@ -112,6 +112,12 @@ impl Decoder {
     /// What was left out since the last call.
     pub fn take_dropped(&mut self) -> Dropped {
         std::mem::take(&mut self.assembler.dropped)
+    }
+
+    /// Why a value was first left out of its request, since the last call.
+    #[inline]
+    pub fn take_bad_attribute(&mut self) -> Option<BadAttribute> {
+        self.assembler.bad_attribute.take()
     }
 
     /// Like [`Self::decode`], for a row under a header.

@@ -9,7 +9,7 @@ use crate::decode::field::{Field, Fields};
 use crate::decode::shape::Shape;
 
 const LONGEST_FORMAT: usize = 500;
-const VARIABLES: [(Field, &str); 11] = [
+const VARIABLES: [(Field, &str); 13] = [
     (Field::Date, "$date"),
     (Field::Client, "$remote_addr"),
     (Field::ForwardedFor, "$http_x_forwarded_for"),
@@ -21,6 +21,8 @@ const VARIABLES: [(Field, &str); 11] = [
     (Field::Status, "$status"),
     (Field::UserAgent, "$http_user_agent"),
     (Field::Referrer, "$http_referer"),
+    (Field::Bytes, "$body_bytes_sent"),
+    (Field::Account, "$account"),
 ];
 
 /// The flag with its format, or alone if no format can be shown to give these fields.

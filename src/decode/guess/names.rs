@@ -133,7 +133,7 @@ pub fn fits(field: Field, text: &str) -> bool {
         Field::Request => content::is_request_line(text) || text.starts_with('/'),
         Field::Status => text.len() == 3 && matches!(text.parse(), Ok(100..=599)),
         Field::Price => content::is_price(text),
-        Field::ForwardedFor | Field::UserAgent | Field::Referrer | Field::Symbol | Field::Record => !is_blank(text),
+        _ => !is_blank(text),
     }
 }
 

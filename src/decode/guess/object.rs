@@ -187,7 +187,7 @@ pub fn looks_like(field: Field, text: &str) -> bool {
         Field::UserAgent => content::is_agent(text),
         Field::Symbol => content::is_symbol(text),
         Field::Price => content::is_price(text) && !content::is_time(text),
-        Field::ForwardedFor | Field::Status | Field::Referrer | Field::Record => false,
+        _ => false,
     }
 }
 

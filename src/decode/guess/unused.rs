@@ -142,6 +142,8 @@ fn unlabelled(field: Field, text: &str) -> &str {
 fn is_missed(field: Field, text: &str, fields: &Fields<'_>, clients: &ClientRules) -> bool {
     let (own, peer) = (fields.value(field), fields.text(Field::Client));
     match field {
+        // A warning quotes the value, and a name such as `ann.lee` looks like a host.
+        _ if fields[Field::Account] == Some(text) => false,
         Field::ForwardedFor => {
             // An address with a port is the peer again, or a backend.
             let is_forwarded = is_hops(text) && content::split_port(text).1.is_none();

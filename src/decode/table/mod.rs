@@ -69,6 +69,10 @@ impl Table {
         Self::Named(named::NamedTable::w3c(&lenient_text(line)))
     }
 
+    pub fn has_accounts(&self) -> bool {
+        matches!(self, Self::Named(named) if named.has_accounts())
+    }
+
     /// The row as a JSON object that needs no header, if it is of a web log.
     pub fn row_as_json(&self, row: &[u8], order: Option<DateOrder>) -> Option<Vec<u8>> {
         let Self::Named(named) = self else { return None };

@@ -27,6 +27,10 @@ impl NamedTable {
         Self { names: line.split_ascii_whitespace().skip(1).map(str::to_owned).collect(), delimiter: None }
     }
 
+    pub fn has_accounts(&self) -> bool {
+        self.names.iter().any(|name| matches!(&*plain_name(name), "account" | "user.name" | "user_name"))
+    }
+
     pub fn cells<'a>(&self, row: &'a str) -> Vec<Cow<'a, str>> {
         match self.delimiter {
             Some(delimiter) => cells(row, delimiter).collect(),

@@ -153,6 +153,7 @@ impl Site {
                 agent,
                 status: self.is_combined.then_some(*status),
                 referrer: self.is_combined.then_some(referrer),
+                attributes: Default::default(),
             }));
         }
         events

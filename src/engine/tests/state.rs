@@ -103,8 +103,17 @@ fn stored_state_levels_off_and_goes_with_its_key() {
 }
 
 fn absorb(engine: &mut Engine, at: Millis, key: &str, client: &str) -> Absorbed {
-    let request =
-        Request { at: START + at, key, client, method: "GET", target: "/", agent: "", status: None, referrer: None };
+    let request = Request {
+        at: START + at,
+        key,
+        client,
+        method: "GET",
+        target: "/",
+        agent: "",
+        status: None,
+        referrer: None,
+        attributes: Default::default(),
+    };
     engine.absorb(panes(&engine.detection, [Event::Request(request)]).remove(0))
 }
 

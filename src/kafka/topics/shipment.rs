@@ -92,6 +92,7 @@ mod tests {
                 agent: "",
                 status: None,
                 referrer: None,
+                attributes: Default::default(),
             };
             builder.add(&Event::Request(request));
         }
