@@ -1,5 +1,5 @@
 //! A first line that is a log format, a field mapping, an Avro or Protobuf schema, an allow-list, a duration, a
-//! file's name or a registry's URL, then a record for it.
+//! file's name or a registry's URL, then a record for it. The whole is also tried as a database of --geo.
 
 #![no_main]
 
@@ -9,11 +9,15 @@ use std::sync::Arc;
 use cad_fuzz::base::time::Span;
 use cad_fuzz::config::RegistryUrl;
 use cad_fuzz::decode::{
-    AllowEntries, AvroSchema, Decoder, Input, Message, ProtobufSchema, Schema, Shape, Shapes, lenient_text,
+    AllowEntries, AvroSchema, Decoder, Geo, GeoDatabase, Input, Message, ProtobufSchema, Schema, Shape, Shapes, lenient_text,
 };
 use cad_fuzz::{PROFILES, check_event, check_outcome, input};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let databases = Vec::from_iter(GeoDatabase::parse(bytes.to_vec()));
+    let geo = Geo::default();
+    geo.replace(databases);
+    std::hint::black_box((geo.view().origin("192.0.2.7"), geo.network_name("2001:db8::/64")));
     let (setting, record) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
     let (setting, record) = (lenient_text(setting), record.get(1..).unwrap_or_default());
     if let Ok(span) = setting.parse::<Span>() {

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::event::Request;
+use crate::base::event::{Attributes, Request};
+use crate::base::text::{printable, shortened};
+use crate::decode::Geo;
 
 /// Fewer can all have come by a bookmark.
 const ENOUGH_BROWSERS: usize = 20;
@@ -12,12 +14,33 @@ const NEARLY_NO_BROWSERS: f64 = 0.1;
 const WITHOUT_REFERRER: &str = "people are told from programs more cautiously: only large new swarms are named, and \
     few campaigns that were there from the start";
 
+/// An attribute's name, whether a request has it, and what it adds.
+type Attribute = (&'static str, fn(&Attributes<'_>) -> bool, &'static str);
+
+const ATTRIBUTES: [Attribute; 8] = [
+    ("bytes", |it| it.bytes.is_some(), "how much a group has downloaded"),
+    ("duration", |it| it.duration.is_some(), "how much of the server's time a group has taken"),
+    ("account", |it| !it.account.is_empty(), "slow guessing of passwords by real browsers, and the accounts to reset"),
+    ("outcome", |it| it.outcome.is_some(), "failed sign-ins, also where the form answers 200 to them"),
+    (
+        "fingerprint",
+        |it| !it.fingerprint.is_empty(),
+        "programs that only claim to be browsers, and rules that name them",
+    ),
+    ("asn", |it| it.asn.is_some(), "sweeps from networks that your people do not use. --geo FILE.mmdb gives it"),
+    ("country", |it| !it.country.is_empty(), "where a group is. --geo FILE.mmdb gives it"),
+    ("blocked", |it| it.blocked.is_some(), "that your own blocks are not held against those whom they stop"),
+];
+
 #[derive(Default)]
 pub struct Coverage {
     requests: u64,
     without_status: u64,
     without_referrer: u64,
     has_agent: bool,
+    with_attribute: [u64; ATTRIBUTES.len()],
+    /// The first client whose network is known, and its number.
+    network: Option<(String, u32)>,
     /// For each client that claims to be a browser, whether it has sent a referrer.
     browsers: BTreeMap<String, bool>,
 }
@@ -28,9 +51,33 @@ impl Coverage {
         self.without_status += u64::from(request.status.is_none());
         self.without_referrer += u64::from(request.referrer.is_none());
         self.has_agent |= !request.agent.is_empty();
+        for (count, (_, has, _)) in self.with_attribute.iter_mut().zip(ATTRIBUTES) {
+            *count += u64::from(has(&request.attributes));
+        }
+        if let Some(asn) = request.attributes.asn {
+            self.network.get_or_insert_with(|| (request.client.to_owned(), asn));
+        }
         if let Some(referrer) = request.referrer.filter(|_| claims_to_be_a_browser(request.agent)) {
             *self.browsers.entry(request.client.to_owned()).or_default() |= !referrer.is_empty();
         }
+    }
+
+    /// The attributes that some requests have, with their shares. None without requests.
+    pub fn attributes(&self, geo: &Geo) -> Option<String> {
+        let found = ATTRIBUTES.iter().zip(self.with_attribute).filter(|(_, count)| *count > 0);
+        let shares: Vec<_> =
+            found.map(|((name, ..), count)| format!("{name} ({}%)", (count * 100).div_ceil(self.requests))).collect();
+        let example = self.network.as_ref().and_then(|(client, asn)| {
+            Some(format!("; {client} is in AS{asn}, {}", printable(&shortened(&geo.network_name(client)?, 60))))
+        });
+        let list = if shares.is_empty() { "no attributes".to_owned() } else { shares.join(", ") };
+        (self.requests > 0).then(|| list + &example.unwrap_or_default())
+    }
+
+    /// Each attribute that no request has, and what it would add.
+    pub fn absent_attributes(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let absent = ATTRIBUTES.into_iter().zip(self.with_attribute).filter(|(_, count)| *count == 0);
+        absent.map(|((name, _, gain), _)| (name, gain))
     }
 
     /// A few sentences for each field that most requests lack.

@@ -13,7 +13,7 @@ use crate::base::event::Event;
 use crate::base::text::{printable, shortened};
 use crate::base::time::{self, MINUTE, Millis, Span};
 use crate::config::{Detection, Profile};
-use crate::decode::{DecodeError, Decoder, Dropped, EdgeShare, Extent, Input, Overview};
+use crate::decode::{DecodeError, Decoder, Dropped, EdgeShare, Extent, Geo, Input, Overview};
 
 const EXAMPLES_OF_A_FORMAT: usize = 3;
 const FORMATS_SHOWN: usize = 8;
@@ -36,6 +36,7 @@ pub struct Sample {
     bad_attributes: Vec<String>,
     pub disorder: Disorder,
     coverage: Coverage,
+    geo: Geo,
     overview: Overview,
     /// Every event as JSON, if that was asked for.
     event_lines: Option<Vec<String>>,
@@ -63,6 +64,7 @@ impl Sample {
             bad_attributes: Vec::new(),
             disorder: Disorder::default(),
             coverage: Coverage::default(),
+            geo: input.geo.clone(),
             overview: Overview::new(detection.profile, detection.is_bar_assumed, input),
             event_lines: keeps_events.then(Vec::new),
         }
@@ -121,6 +123,13 @@ impl Sample {
         for (name, format) in formats.into_iter().take(FORMATS_SHOWN) {
             writeln!(out, "Format    {name} ({})", counted(format.records, "record"))?;
             write_table(out, headings, &format.examples)?;
+        }
+        if let Some(attributes) = self.coverage.attributes(&self.geo) {
+            writeln!(out, "Has       {attributes}")?;
+            for (place, (name, gain)) in self.coverage.absent_attributes().enumerate() {
+                let heading = if place == 0 { "Optional  these attributes would show more:\n" } else { "" };
+                writeln!(out, "{heading}  {name:11}  {gain}")?;
+            }
         }
         if let Some(finding) = self.lateness.and_then(|lateness| self.disorder.finding(lateness)) {
             writeln!(out, "Order     {finding}")?;

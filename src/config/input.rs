@@ -34,6 +34,9 @@ pub struct FormatArgs {
     /// Where a field sits in JSON, Avro, Protobuf or CSV that is not recognised, such as client=peer.ip. Repeatable
     #[arg(long, value_name = "NAME=PATH")]
     pub field: Vec<String>,
+    /// Take the site from each line's whole URL, as Varnish logs it [default: if a file's first lines all have one]
+    #[arg(long)]
+    pub host_in_url: bool,
     /// The zone of times that name none, such as Europe/Berlin or +02:00
     #[arg(long, default_value = "UTC", value_name = "ZONE")]
     pub time_zone: String,
@@ -68,6 +71,9 @@ pub struct InputArgs {
     /// IPv6 addresses that share this many leading bits are one client; 128 keeps each apart
     #[arg(long, default_value_t = DEFAULT_IPV6_PREFIX, value_name = "BITS")]
     pub ipv6_prefix: u8,
+    /// A MaxMind-format database that gives each client's network or country. `cad run` rereads it when it changes. Repeatable
+    #[arg(long, value_name = "FILE")]
+    pub geo: Vec<PathBuf>,
     /// A client or symbol that is never named. Repeatable
     #[arg(long, value_delimiter = ',', value_name = "ADDRESS|CIDR|SYMBOL")]
     pub allow: Vec<String>,

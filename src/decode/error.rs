@@ -1,7 +1,11 @@
 //! Why a record could not be read. The messages go to people, in dead letters and terminals.
 
-use super::SchemaId;
+use std::fmt;
+
 use crate::base::text;
+
+/// The most bytes in a key, a client or a symbol.
+pub const LONGEST_NAME: usize = 255;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum DecodeError {
@@ -9,6 +13,8 @@ pub enum DecodeError {
     TooLong { limit: usize },
     #[error("the record is nested more than {limit} levels deep (--max-nesting)")]
     TooDeep { limit: usize },
+    #[error("the record holds more than {limit} values; send smaller batches, or raise --max-record-bytes")]
+    TooManyValues { limit: usize },
     #[error("the {0} is longer than 255 bytes")]
     NameTooLong(&'static str),
     #[error("not an access-log line of a known shape; give the server's format with --log-format")]
@@ -21,6 +27,12 @@ pub enum DecodeError {
     SeveralAddresses { advice: String },
     #[error("the record has a forwarded address and no peer; if your own proxy wrote its last entry, add {advice}")]
     NoPeer { advice: String },
+    #[error("the line has no time; have the server log one. On a topic, Kafka's own will do with {advice}")]
+    NoTime { advice: String },
+    #[error(
+        "a value by itself has no fields; send objects or lines, or give rows of bars as a file named for its symbol"
+    )]
+    BareValue,
     #[error("invalid JSON: {0}")]
     Json(String),
     #[error("a piece of a line that the container runtime split")]
@@ -65,8 +77,47 @@ impl From<&str> for Quoted {
     }
 }
 
-impl std::fmt::Display for Quoted {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Display for Quoted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "\"{}\"", self.0)
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SchemaId {
+    Number(u32),
+    Guid(u128),
+}
+
+impl fmt::Display for SchemaId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Guid(guid) => {
+                let hex = format!("{guid:032x}");
+                write!(f, "{}-{}-{}-{}-{}", &hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..])
+            }
+        }
+    }
+}
+
+/// It never quotes the value, which could be an account's name in the wrong place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum BadAttribute {
+    #[error("bytes is not a whole number")]
+    Bytes,
+    #[error("duration is not a number of seconds below a year, or a number with ms, us or ns")]
+    Duration,
+    #[error("account is longer than 255 bytes")]
+    Account,
+    #[error("outcome is neither success nor failure")]
+    Outcome,
+    #[error("fingerprint is not a JA4 or JA3 fingerprint")]
+    Fingerprint,
+    #[error("asn is not the number of a network")]
+    Asn,
+    #[error("country is not an ISO code of two letters")]
+    Country,
+    #[error("blocked is neither true nor false")]
+    Blocked,
 }

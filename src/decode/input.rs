@@ -4,12 +4,14 @@ use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
 
-use super::allow::Allowed;
-use super::attributes::BadAttribute;
-use super::client::ClientRules;
+use super::address::allow::Allowed;
+use super::address::client::ClientRules;
+use super::address::geo::Geo;
+use super::address::network::Networks;
+use super::error::BadAttribute;
+use super::guess::survey::LineFormat;
 use super::guess::unused::Unused;
-use super::network::Networks;
-use super::shape::Shapes;
+use super::shapes::catalog::Shapes;
 use crate::base::time::{DAY, Millis};
 use crate::config::{DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, DateOrder, DecimalMark};
 
@@ -21,6 +23,8 @@ pub struct Input {
     pub key: Option<String>,
     pub clients: ClientRules,
     pub allowed: Allowed,
+    pub geo: Geo,
+    pub line_format: LineFormat,
     pub ignored_paths: Vec<String>,
     pub time_zone: TimeZone,
     pub date_order: Option<DateOrder>,
@@ -38,6 +42,12 @@ impl Input {
     pub fn with_bar(self, bar: Millis) -> Self {
         Self { has_daily_bars: bar == DAY, ..self }
     }
+
+    /// For trying records out: it leaves none out, and has no effect on any warning.
+    pub fn for_trial(&self) -> Self {
+        let Self { allowed, geo, ignored_paths, unused, first_bad_attribute, .. } = Self::default();
+        Self { allowed, geo, ignored_paths, unused, first_bad_attribute, ..self.clone() }
+    }
 }
 
 impl Default for Input {
@@ -47,6 +57,8 @@ impl Default for Input {
             key: None,
             clients: ClientRules { trusted_proxies: Networks::default(), ipv6_prefix: DEFAULT_IPV6_PREFIX },
             allowed: Allowed::default(),
+            geo: Geo::default(),
+            line_format: LineFormat::default(),
             ignored_paths: Vec::new(),
             time_zone: TimeZone::UTC,
             date_order: None,

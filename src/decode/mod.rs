@@ -1,63 +1,57 @@
 //! Bytes to events. No I/O and no clock.
 //!
-//! Every record, whether a line, an object or a table's row, is mapped by a [`Shape`] to the same
-//! few fields, from which one piece of code assembles the event.
+//! Every record, whether a line, an object or a table's row, is mapped by a shape to the same few fields, from which
+//! one piece of code assembles the event. Each part imports only those after it in this list:
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `settings`, `overview` | Checks the flags; warns of events that are implausible as a whole |
+//! | `table` | Files with a header |
+//! | `decoder` | Peels a record's framing, batch and envelopes |
+//! | `event` | From fields to an event |
+//! | `input` | The checked settings |
+//! | `guess` | Finds fields where no shape says where they are |
+//! | `shapes` | The known formats, as data |
+//! | `binary` | Avro, Protobuf and the registry's framing |
+//! | `syntax` | Times, prices, escapes, JSON and line templates |
+//! | `address` | Clients, networks and allow-lists |
+//! | `error` | Why a record or a value cannot be read |
 
-mod allow;
-mod assemble;
-mod attributes;
-mod avro;
-mod avro_schema;
-mod cadence;
-mod client;
-mod column_names;
+mod address;
+mod binary;
 mod decoder;
-mod edges;
 mod error;
-mod escape;
-mod field;
-mod flat;
+mod event;
 mod guess;
 mod input;
-mod log_format;
-mod logical;
-mod message;
-mod moment;
-mod network;
 mod overview;
-mod plain;
-mod price;
-mod protobuf;
-mod protobuf_schema;
 mod settings;
-mod shape;
+mod shapes;
+mod syntax;
 mod table;
-mod template;
 #[cfg(test)]
 pub mod tests;
-mod value;
 
-pub use allow::{AllowEntries, AllowList, Allowed};
-pub use assemble::Dropped;
-pub use attributes::BadAttribute;
-pub use avro_schema::AvroSchema;
-pub use client::ClientRules;
+pub use address::allow::{AllowEntries, AllowList, Allowed};
+pub use address::edges::{EdgeShare, cdn_ranges};
+pub use address::geo::{Geo, GeoDatabase};
+pub use address::network::network;
+pub use binary::avro_schema::AvroSchema;
+pub use binary::message::{HOLE, Message, SCHEMA_HEADER, Schema};
+pub use binary::protobuf_schema::ProtobufSchema;
 pub use decoder::Decoder;
-pub use edges::{EdgeShare, Edges, cdn_ranges};
-pub use error::DecodeError;
-pub use escape::lenient_text;
-pub use guess::unused::Unused;
-pub use input::Input;
-pub use message::{HOLE, Message, SCHEMA_HEADER, Schema, SchemaId};
-pub use moment::Moment;
-pub use network::network;
-pub use overview::{Extent, Overview};
+pub use error::{BadAttribute, DecodeError, SchemaId};
+pub use event::assemble::Dropped;
 #[cfg(test)]
-pub use plain::PlainRequest;
-pub use plain::PlainTick;
-pub use protobuf_schema::ProtobufSchema;
-pub use shape::{Shape, Shapes};
-pub use table::{Conventions, HeaderError, Table};
-
-/// The most bytes in a key, a client or a symbol.
-pub const LONGEST_NAME: usize = 255;
+pub use event::plain::PlainRequest;
+pub use event::plain::PlainTick;
+pub use input::Input;
+pub use overview::doubts::{Extent, Overview};
+pub use syntax::escape::lenient_text;
+pub use table::conventions::Conventions;
+pub use table::error::HeaderError;
+pub use table::layout::Table;
+#[expect(unused_imports, reason = "the fuzz targets use these")]
+pub use {
+    address::edges::Edges, error::LONGEST_NAME, guess::unused::Unused, shapes::catalog::Shapes, shapes::shape::Shape,
+};

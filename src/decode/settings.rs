@@ -5,7 +5,16 @@ use std::sync::Arc;
 use ipnet::IpNet;
 use jiff::tz::TimeZone;
 
-use super::{Allowed, ClientRules, Edges, Input, LONGEST_NAME, Shape, Shapes, Unused, cdn_ranges, network};
+use super::address::allow::Allowed;
+use super::address::client::ClientRules;
+use super::address::edges::{Edges, cdn_ranges};
+use super::address::network::network;
+use super::error::LONGEST_NAME;
+use super::guess::survey::LineFormat;
+use super::guess::unused::Unused;
+use super::input::Input;
+use super::shapes::catalog::Shapes;
+use super::shapes::shape::Shape;
 use crate::config::{FormatArgs, InputArgs, Profile, SettingError, refuse};
 
 /// The JSON parser's own limit is 128.
@@ -22,6 +31,7 @@ impl Input {
         }
         Ok(Self {
             shapes: Arc::new(shapes(args, profile)?),
+            line_format: LineFormat::new(args.host_in_url),
             time_zone: zone(&args.time_zone)?,
             date_order: args.date_order,
             decimal_mark: args.decimal_mark,
@@ -31,7 +41,7 @@ impl Input {
         })
     }
 
-    /// Its allow-list is empty, as filling that takes files.
+    /// It has no allow-list and no databases yet, as those take files.
     pub fn new(args: &InputArgs, profile: Profile) -> Result<Self, SettingError> {
         if let Some(key) = args.key.as_ref().filter(|key| !(1..=LONGEST_NAME).contains(&key.len())) {
             return refuse("key", key, "must have 1 to 255 bytes");
@@ -49,6 +59,9 @@ impl Input {
                 path,
                 "expected a path without a query, such as /healthz, or the start of one, such as /status/*",
             );
+        }
+        if let Some(path) = args.geo.first().filter(|_| profile == Profile::Market) {
+            return refuse("geo", path.display(), "prices have no addresses; it is for --profile web");
         }
         let proxies = networks("trusted-proxy", &args.trusted_proxy, "would let every client choose its own address")?;
         let trusted_proxies = proxies.into_iter().collect();

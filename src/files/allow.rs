@@ -1,18 +1,17 @@
 //! Where the allow-list comes from.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
 
 use super::open::read_text;
+use super::{follow, geo};
 use crate::base::text::printable;
 use crate::config::{InputArgs, Profile, SettingError, refuse};
 use crate::decode::{self, AllowEntries, AllowList, Allowed, Input};
 
 const LARGEST_FILE: u64 = 256 << 20;
-const LOOK_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct AllowSources {
@@ -21,10 +20,11 @@ pub struct AllowSources {
     pub files: Vec<PathBuf>,
 }
 
-/// The checked settings of the input, with the allow-list read.
+/// The checked settings of the input, with the allow-list and the databases read.
 pub fn load_input(args: &InputArgs, profile: Profile) -> Result<Input, SettingError> {
     let input = Input::new(args, profile)?;
     input.allowed.replace(AllowSources::of(args, profile).load()?);
+    input.geo.replace(geo::load(&args.geo)?);
     Ok(input)
 }
 
@@ -63,32 +63,18 @@ impl AllowSources {
     /// Keeps `allowed` equal to the files. While one is wrong or missing, the last good list stays in force.
     /// `sleep` says whether to stop.
     pub fn follow(&self, allowed: &Allowed, sleep: impl Fn(Duration) -> bool) {
-        let (mut seen, mut loaded) = (self.versions(), None);
-        // A pipe has been read already, and would now seem empty.
-        let is_rereadable = !self.files.is_empty() && self.files.iter().all(|path| path.is_file());
-        while is_rereadable && !sleep(LOOK_EVERY) {
-            // A file in the middle of being written lacks entries, so it must have been still for a moment.
-            let before = std::mem::replace(&mut seen, self.versions());
-            if before != seen || loaded.as_ref() == Some(&seen) {
-                continue;
-            }
-            match self.load() {
-                _ if self.versions() != seen => continue,
+        follow::follow(
+            &self.files,
+            sleep,
+            || self.load(),
+            |outcome| match outcome {
                 Ok(list) if list == *allowed.current() => {}
                 Ok(list) => {
                     allowed.replace(list);
                     tracing::info!("allow-list reloaded");
                 }
-                Err(error) => {
-                    tracing::warn!(error = %printable(&error.to_string()), "the allow-list stays as it was")
-                }
-            }
-            loaded = Some(before);
-        }
-    }
-
-    fn versions(&self) -> Vec<Option<(u64, u64, i64, i64)>> {
-        let version = |file: std::fs::Metadata| (file.ino(), file.len(), file.ctime(), file.ctime_nsec());
-        self.files.iter().map(|path| path.metadata().ok().map(version)).collect()
+                Err(error) => tracing::warn!(error = %printable(&error.to_string()), "the allow-list stays as it was"),
+            },
+        );
     }
 }

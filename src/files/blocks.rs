@@ -16,6 +16,8 @@ use crate::decode::{Conventions, DecodeError, Decoder, Input, Table};
 
 /// How much of a table is held back while its dates or numbers can still be read in two ways.
 const MOST_BYTES_IN_DOUBT: usize = 256 << 20;
+/// Enough that a few odd clients are outvoted.
+const LINES_SURVEYED: usize = 500;
 const W3C_FIELDS: &[u8] = b"#Fields:";
 
 /// How the lines of one file, or of one part of it, are read.
@@ -42,7 +44,7 @@ impl Layout {
         emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
         match &self.table {
-            Some(table) => decoder.decode_row(table, line, emit),
+            Some(table) => table.decode(decoder, line, emit),
             None => decoder.decode(line, emit),
         }
     }
@@ -119,7 +121,12 @@ impl OpenFile {
         let found = Table::recognise(profile, input, &start.bytes, symbol.as_deref());
         let (table, header_lines) = found.map_err(|cause| FileError::Header { file: file.clone(), cause })?.unzip();
         let read_ahead = VecDeque::from([start.without_first(header_lines.unwrap_or(0))]);
-        let layout = Arc::new(Layout { file, index, profile, input: input.clone(), table });
+        let mut input = input.clone();
+        if profile == Profile::Web && table.is_none() {
+            input.line_format =
+                Decoder::survey(&input, read_ahead[0].lines().take(LINES_SURVEYED).map(|(_, line)| line));
+        }
+        let layout = Arc::new(Layout { file, index, profile, input, table });
         let mut opened = Self { path, layout, read_ahead, chunks };
         opened.settle_conventions()?;
         Ok(Some(opened))

@@ -7,6 +7,12 @@ pub fn is_indented(start: &[u8]) -> bool {
     matches!(start.trim_ascii_start(), [b'[' | b'{', b'\r' | b'\n', ..])
 }
 
+/// Whether a file is a list of rows, as exchanges give their candles: `[[1772359200000, 19.5, ...`.
+pub fn is_of_rows(start: &[u8]) -> bool {
+    let mut marks = start.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != b'"');
+    marks.next() == Some(&b'[') && marks.next() == Some(&b'[') && marks.next().is_some_and(u8::is_ascii_digit)
+}
+
 /// Gives a line to each top-level object, and to each item of a top-level array. It only replaces
 /// bytes, one for one, and leaves it to the decoder to find what is not JSON.
 pub struct JsonLines<R> {
@@ -14,13 +20,15 @@ pub struct JsonLines<R> {
     /// Within the current record.
     depth: usize,
     is_in_array: bool,
+    /// The records are lists, which lose their brackets and so become rows of CSV.
+    is_of_rows: bool,
     is_in_string: bool,
     is_escaped: bool,
 }
 
 impl<R> JsonLines<R> {
-    pub fn new(stream: R) -> Self {
-        Self { stream, depth: 0, is_in_array: false, is_in_string: false, is_escaped: false }
+    pub fn new(stream: R, is_of_rows: bool) -> Self {
+        Self { stream, is_of_rows, depth: 0, is_in_array: false, is_in_string: false, is_escaped: false }
     }
 
     fn replacement(&mut self, byte: u8) -> u8 {
@@ -47,7 +55,7 @@ impl<R> JsonLines<R> {
             (b']' | b'}', 1..) => self.depth -= 1,
             _ => {}
         }
-        byte
+        if self.is_of_rows && matches!(byte, b'[' | b']') { b' ' } else { byte }
     }
 }
 
@@ -75,7 +83,7 @@ mod tests {
             let one_after_another: String = records.iter().map(|record| format!("{record:#}\n")).collect();
             for file in [format!("{:#}", json!(records)), one_after_another] {
                 prop_assert!(is_indented(file.as_bytes()));
-                let text = io::read_to_string(JsonLines::new(file.as_bytes())).unwrap();
+                let text = io::read_to_string(JsonLines::new(file.as_bytes(), false)).unwrap();
                 let lines: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
                 prop_assert_eq!(&lines, &records);
             }

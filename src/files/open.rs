@@ -88,7 +88,8 @@ fn open(path: &Path, progress: &ProgressBar) -> io::Result<Stream> {
 /// Like [`open`], with one record on each line.
 pub fn open_records(path: &Path, progress: &ProgressBar) -> io::Result<Stream> {
     let (start, whole) = peek(open(path, progress)?)?;
-    Ok(if json_lines::is_indented(&start) { Box::new(JsonLines::new(whole)) } else { whole })
+    let is_of_rows = json_lines::is_of_rows(&start);
+    Ok(if is_of_rows || json_lines::is_indented(&start) { Box::new(JsonLines::new(whole, is_of_rows)) } else { whole })
 }
 
 /// The stream's first bytes, and the stream with them put back.

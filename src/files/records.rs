@@ -31,7 +31,7 @@ pub fn read_records(blocks: Blocks) -> Result<(Vec<Record>, Report), FileError> 
             // The bar is not known here, so a row at its zone's midnight must stay recognisable as one.
             let mut day = None;
             if let Some(table @ Table::Prices(_)) = table {
-                daily.decode_row(table, line, &mut |event| day = Some(event.at())).ok();
+                table.decode(&mut daily, line, &mut |event| day = Some(event.at())).ok();
             }
             let outcome = block.layout.decode(&mut decoder, line, &mut |event| {
                 at = event.at();

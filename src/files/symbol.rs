@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-const ENDINGS: [&str; 8] = [".gz", ".zst", ".bz2", ".csv", ".tsv", ".txt", "_d", " historical data"];
+const ENDINGS: [&str; 10] =
+    [".gz", ".zst", ".bz2", ".json", "-futures", ".csv", ".tsv", ".txt", "_d", " historical data"];
 /// HistData's.
 const BEGINNINGS: [&str; 2] = ["DAT_ASCII_", "DAT_MT_"];
 /// What dumps put between the symbol and the date, beside a period such as `1h` or `M1`.
@@ -39,7 +40,7 @@ fn undated(name: &str) -> &str {
             }
     };
     match (0..words.len()).find(is_date) {
-        None => before_joined_date(name).unwrap_or(name),
+        None => before_joined_date(name).or_else(|| before_period(name)).unwrap_or(name),
         Some(0) => {
             let date = words.iter().take(3).enumerate().take_while(|(at, word)| *at == 0 || is_pair_of_digits(word));
             name.get(date.map(|(_, word)| word.len() + 1).sum()..).unwrap_or_default()
@@ -57,6 +58,14 @@ fn before_joined_date(name: &str) -> Option<&str> {
     let symbol = name.trim_end_matches(is_of_date);
     let digits: String = name[symbol.len()..].chars().filter(char::is_ascii_digit).collect();
     (!symbol.is_empty() && digits.len() == 8 && is_year(&digits) && is_month(&digits[4..6])).then_some(symbol)
+}
+
+/// Only a period in small letters counts without a date, since `EURIBOR_3M` is a symbol.
+fn before_period(name: &str) -> Option<&str> {
+    let (symbol, period) = name.rsplit_once(JOINTS)?;
+    let is_period =
+        period.starts_with(|c: char| c.is_ascii_digit()) && !period.contains(char::is_uppercase) && is_kind(period);
+    (is_period && symbol.contains(char::is_uppercase)).then_some(symbol)
 }
 
 fn is_year(word: &str) -> bool {
@@ -89,6 +98,7 @@ mod tests {
             ("DAT_ASCII_GBPJPY_M1_202511.csv", "GBPJPY"),
             ("DAT_ASCII_GBPJPY_T_202511.csv", "GBPJPY"),
             ("GBPJPY_H4_202501020000_202511281600.csv", "GBPJPY"),
+            ("SOL_USDT-4h.json", "SOL_USDT"),
             ("BRK-B_2025.csv", "BRK-B"),
             ("BRK.B.2025-11-30.csv", "BRK.B"),
             ("ACME20251130.csv", "ACME"),
@@ -99,7 +109,7 @@ mod tests {
         ] {
             assert_eq!(symbol(Path::new(path)).as_deref(), Some(expected));
         }
-        for name in ["2020.HK", "2002", "200012", "CL_202603", "BTC-USD", "3M"] {
+        for name in ["2020.HK", "2002", "200012", "CL_202603", "BTC-USD", "3M", "EURIBOR_3M"] {
             assert_eq!(symbol(Path::new(&format!("all/{name}.csv"))).as_deref(), Some(name));
         }
     }

@@ -15,10 +15,13 @@ mod generated {
     pub mod browsing;
     pub mod traffic;
 }
+mod geo;
 mod limits;
 mod market;
 mod market_reading;
 mod market_shapes;
+#[path = "../geo/mod.rs"]
+mod mmdb;
 mod nginx;
 mod overview;
 mod report;

@@ -21,6 +21,9 @@ fn a_column_of_symbols_is_found_by_what_it_tells_apart() {
         "date,firm,id,cur,close\n2026-04-01,A B,AB,USD,8.5\n2026-04-01,C D,CD,USD,61.5\n2026-04-02,A B,AB,USD,8.6\n2026-04-02,C D,CD,USD,61",
         ",Open,Open,Close,Close\n,AB,CD,AB,CD\nDate,,,,\n2026-04-01,1,1,8.5,61.5\n2026-04-02,1,1,8.6,61",
         "Date,Close_AB,Close_CD,Volume_AB,Volume_CD\n2026-04-01,8.5,61.5,9,9\n2026-04-02,8.6,61,9,9",
+        "Index,AB.Close,AB.Adjusted,CD.Close,CD.Adjusted\n2026-04-01,17,8.5,62,61.5\n2026-04-02,8.6,8.6,61,61",
+        "symbol,date,close,adjusted\nAB,2026-04-01,17,8.5\nAB,2026-04-02,8.6,8.6\nCD,2026-04-01,62,61.5\nCD,2026-04-02,61,61",
+        "X_DATE,X_SYMBOL,X_CLOSING_PRICE\n2026-04-01,AB,8.5\n2026-04-01,CD,61.5\n2026-04-02,AB,8.6\n2026-04-02,CD,61",
         "AB,20260401,8,9,7,8.5,100\nCD,20260401,61,62,60,61.5,100\nAB,20260402,8,9,7,8.6,100\nCD,20260402,61,62,60,61,100",
     ] {
         let mut prices = read("all.csv", text, &[]);
@@ -34,8 +37,10 @@ fn a_column_that_only_may_hold_symbols_is_named_in_the_refusal() {
     let text = "date,number,close\n2026-04-01,17,8.5\n2026-04-02,17,8.6\n2026-04-01,23,61.5\n2026-04-02,23,61";
     assert_says(&Folder::new().write("all", text).refusal("market", &["all"]), "--field symbol=\"number\"");
     assert_eq!(read("all", text, &["--field", "symbol=number"])[2], "04-01T00:00 23 61.5");
-    let text = "date,open,high,low,end\n2026-04-01,8,9,7,8.5";
-    assert_says(&Folder::new().write("AB", text).refusal("market", &["AB"]), "--field price=COLUMN");
+    for text in ["date,open,high,low,end\n2026-04-01,8,9,7,8.5", "date,DAY_OPEN_RATE,DAY_CLOSE_RATE\n2026-04-01,8,8.5"]
+    {
+        assert_says(&Folder::new().write("AB", text).refusal("market", &["AB"]), "--field price=COLUMN");
+    }
 }
 
 #[test]
@@ -46,6 +51,11 @@ fn one_symbols_bars_give_their_time_and_their_close() {
         "volume,close,begins\n1500000000,8.5,2026-04-01 09:30\n1500000000,8.6,2026-04-01 09:31",
         "Time,Open Price,Close Price\n2026-04-01 09:30,8,8.5\n2026-04-01 09:31,8,8.6",
         "time,close_usd,volume_usd\n2026-04-01 09:30,8.5,100\n2026-04-01 09:31,8.6,100",
+        "time,1. open,4. close,5. adjusted close\n2026-04-01 09:30,8,17,8.5\n2026-04-01 09:31,8,17,8.6",
+        "time,Open (USD),Close (USD)\n2026-04-01 09:30,8,8.5\n2026-04-01 09:31,8,8.6",
+        "1775035800,7,9,8,8.5,100\n1775035860,7,9,8,8.6,100",
+        "[[1775035800000,8,8.5,9,7,100],[1775035860000,8,8.6,9,7,100]]",
+        r#"[[1775035800000,"8","9","7","8.5","100"], [1775035860000,"8","9","7","8.6","100"]]"#,
         "2026.04.01,09:30,8,9,7,8.5,100\n2026.04.01,09:31,8,9,7,8.6,100",
         "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\n2026.04.01\t09:30:00.1\t8.5\t9\t\n2026.04.01\t09:31:00.1\t8.6\t9\t0",
         "20260401 093000;8;9;7;8.5;0\n20260401 093100;8;9;7;8.6;0",

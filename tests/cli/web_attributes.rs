@@ -57,6 +57,146 @@ fn the_common_log_has_the_size() {
 }
 
 #[test]
+fn lines_have_the_size_and_the_duration_in_their_own_units() {
+    let (request, time) = (r#""GET https://shop.example/ HTTP/1.1""#, "2026-04-01T09:30:15Z");
+    for line in [
+        format!(r#"{COMMON} 640 "-" "curl/8" 90 0.250 [shop-80] [] 10.1.0.4:80 7 0.1 200 ab12"#),
+        format!(r#"{COMMON} 640 "-" "curl/8" 12 "shop@docker" "http://10.1.0.4:80" 250ms"#),
+        format!(r#"[{time}] {request} 200 - 90 640 250 7 "192.0.2.7" "curl/8" "id" "shop.example" "10.1.0.4:80""#),
+        "2026-04-01 09:30:15 10.1.0.4 GET / - 443 - 192.0.2.7 curl/8 - 200 0 0 250".to_owned(),
+        "2026-04-01\t09:30:15\tFRA2\t640\t192.0.2.7\tGET\td1.cloudfront.net\t/\t200\t-\tcurl/8\t-\t-\tMiss\tid\tshop.example\thttps\t90\t0.250\t-\tTLSv1.3".to_owned(),
+        "1775035815.000    250 192.0.2.7 TCP_MISS/200 640 GET http://shop.example/ - HIER_NONE/- text/html".to_owned(),
+        format!(r#"{time} heroku[router]: at=info method=GET path="/" fwd="192.0.2.7" dyno=web.1 service=250ms status=200 bytes=640"#),
+    ] {
+        let found = attributes(&line, &[]);
+        assert_eq!(found["duration"], 0.25, "{line}");
+        assert!(found["bytes"] == 640 || line.contains(" 443 "), "{line}: {found}");
+    }
+    for line in [
+        format!(
+            "192.0.2.7:80 [01/Apr/2026:09:30:15.000] in shop/s1 0/0/1/2/3 200 640 - - ---- 1/1/0/0/0 0/0 {request}"
+        ),
+        format!(r#"h2 {time} app/lb/50dc 192.0.2.7:80 10.1.0.4:80 0.1 0.1 0.1 200 200 90 640 {request} "curl/8""#),
+    ] {
+        assert_eq!(attributes(&line, &[]), json!({"bytes": 640}), "{line}");
+    }
+}
+
+#[test]
+fn each_platform_gives_those_that_it_logs() {
+    let (at, ip, url) = (1_775_035_815, "192.0.2.7", "https://shop.example/");
+    for (record, names) in [
+        (
+            json!({"EdgeStartTimestamp": at, "ClientIP": ip, "ClientRequestURI": "/", "EdgeResponseBytes": 640, "EdgeTimeToFirstByteMs": 250,
+                "JA4": JA4, "JA3Hash": "0a1b", "ClientASN": 64500, "ClientCountry": "nz", "SecurityAction": "managedChallenge", "WorkerSubrequest": false}),
+            "bytes duration fingerprint asn country blocked",
+        ),
+        (
+            json!({"timestamp": at, "action": "BLOCK", "ja4Fingerprint": JA4, "httpRequest": {"clientIp": ip, "uri": "/", "country": "NZ"}}),
+            "fingerprint country blocked",
+        ),
+        (
+            json!({"timestamp": at, "c-ip": ip, "cs-uri-stem": "/", "x-edge-location": "FRA2", "sc-bytes": "640", "time-taken": "0.250", "asn": "64500", "c-country": "NZ"}),
+            "bytes duration asn country",
+        ),
+        (
+            json!({"timestamp": at, "httpRequest": {"remoteIp": ip, "requestUrl": url, "responseSize": "640", "latency": "0.250s"},
+                "jsonPayload": {"statusDetails": "denied_by_security_policy", "securityPolicyRequestData": {"tlsJa4Fingerprint": JA4, "remoteIpInfo": {"asn": 64500, "regionCode": "NZ"}}}}),
+            "bytes duration fingerprint asn country blocked",
+        ),
+        (
+            json!({"reqTimeSec": at, "cliIP": ip, "reqPath": "a", "bytes": "640", "turnAroundTimeMSec": "250", "asn": "64500", "country": "NZ"}),
+            "bytes duration asn country",
+        ),
+        (
+            json!({"timestamp": at, "client_ip": ip, "url": "/", "fastly_is_edge": true, "response_body_size": 640, "geo_country": "new zealand", "tls_client_ja4": JA4, "client_as_number": 64500}),
+            "bytes fingerprint asn",
+        ),
+        (
+            json!({"@timestamp": at, "url": {"original": "/"}, "event": {"duration": 250_000_000, "outcome": "failure"}, "user": {"name": "ann"}, "http.response.body.bytes": 640,
+                "tls": {"client": {"ja3": JA4}}, "source": {"ip": ip, "as": {"number": 64500}, "geo": {"country_iso_code": "NZ"}}}),
+            "bytes duration fingerprint asn country",
+        ),
+        (
+            json!({"msec": at, "remote_addr": ip, "uri": "/", "request_length": 90, "body_bytes_sent": "640", "request_time": "0.250", "geoip_country_code": "NZ"}),
+            "bytes duration country",
+        ),
+        (
+            json!({"ts": at, "logger": "http.log.access", "request": {"remote_ip": ip, "uri": "/"}, "size": 640, "duration": 0.25}),
+            "bytes duration",
+        ),
+        (
+            json!({"StartUTC": at, "ClientHost": ip, "RequestPath": "/", "DownstreamContentSize": 640, "Duration": 250_000_000}),
+            "bytes duration",
+        ),
+        (
+            json!({"started_at": at, "client_ip": ip, "request": {"uri": "/", "size": 90}, "response": {"status": 200, "size": 640}, "latencies": {"request": 250}}),
+            "bytes duration",
+        ),
+        (
+            json!({"time": at, "category": "GatewayLogs", "callerIpAddress": ip, "durationMs": 250, "properties": {"url": url, "responseSize": 640}}),
+            "bytes duration",
+        ),
+        (
+            json!({"message": "START", "proxy": {"timestamp": at, "clientIp": ip, "path": "/", "responseByteSize": 640}}),
+            "bytes",
+        ),
+    ] {
+        let expected: Value = names.split(' ').map(|name| (name, all()[name].clone())).collect();
+        assert_eq!(attributes(&record.to_string(), &[]), expected, "{record}");
+    }
+    let passed = json!({"EdgeStartTimestamp": at, "ClientIP": ip, "ClientRequestURI": "/", "SecurityAction": ""});
+    assert_eq!(attributes(&passed.to_string(), &[]), json!({"blocked": false}));
+}
+
+#[test]
+fn sign_in_events_give_their_account_and_outcome_and_other_events_nothing() {
+    let keycloak = |kind, error| json!({"time": 1_775_035_815_000u64, "type": kind, "realmId": "shop", "ipAddress": "192.0.2.7", "error": error, "details": {"username": "ann"}});
+    let pairs = |kind, error| {
+        format!(
+            r#"type="{kind}", realmId="shop", userId="null", ipAddress="192.0.2.7", error="{error}", username="ann""#
+        )
+    };
+    let logged =
+        |pairs: String| format!("2026-04-01 09:30:15,000 WARN  [org.keycloak.events] (executor-thread-1) {pairs}");
+    let keycloak_kinds =
+        [("LOGIN", ""), ("LOGIN_ERROR", "user_not_found"), ("LOGIN_ERROR", "expired_code"), ("LOGOUT", "")];
+    let auth0 = |kind| json!({"date": "2026-04-01T09:30:15Z", "type": kind, "ip": "192.0.2.7", "user_name": "ann", "log_id": "9"});
+    let auth0_kinds = ["s", "fp", "seacft", "slo"];
+    let ecs = |outcome| json!({"@timestamp": 1_775_035_815, "event": {"category": ["authentication"], "outcome": outcome}, "source.ip": "192.0.2.7", "user.name": "ann"});
+    for log in [
+        lines(keycloak_kinds, |(kind, error)| keycloak(kind, error).to_string()),
+        lines(keycloak_kinds, |(kind, error)| logged(pairs(kind, error))),
+        lines(keycloak_kinds, |(kind, error)| logged(pairs(kind, error).replace('"', "") + ", note='a, b c'")),
+        lines(keycloak_kinds, |(kind, error)| {
+            json!({"timestamp": "2026-04-01T09:30:15Z", "loggerName": "org.keycloak.events", "message": pairs(kind, error)}).to_string()
+        }),
+        lines(auth0_kinds, |kind| auth0(kind).to_string()),
+        lines(auth0_kinds, |kind| json!({"log_id": "9", "data": auth0(kind)}).to_string()),
+        lines(auth0_kinds, |kind| json!({"detail-type": "Auth0 log", "detail": {"data": auth0(kind)}}).to_string()),
+        lines(["success", "failure"], |outcome| ecs(outcome).to_string()),
+    ] {
+        let events = Folder::new().write("log", &log).events("web", &["log"]);
+        let told = |event: &Value| {
+            ["time", "client", "method", "url", "account", "outcome"].map(|it| event[it].as_str().unwrap()).join(" ")
+        };
+        let expected =
+            ["success", "failure"].map(|outcome| format!("2026-04-01T09:30:15Z 192.0.2.7 POST /login ann {outcome}"));
+        assert_eq!(Vec::from_iter(events.iter().map(told)), expected, "{log}");
+    }
+}
+
+#[test]
+fn check_says_which_a_log_has_and_what_the_others_would_add() {
+    let log = lines([json!({"bytes": 5, "asn": 64500}), json!({"bytes": 5})], plain);
+    let said = Folder::new().write("log", log).run(&["check", "--profile", "web", "log"]).stdout;
+    assert_says(&said, "Has       bytes (100%), asn (50%)\n");
+    for name in NAMES {
+        assert_eq!(said.contains(&format!("\n  {name} ")), !["bytes", "asn"].contains(&name), "{name}: {said}");
+    }
+}
+
+#[test]
 fn what_a_log_writes_for_unknown_is_no_bad_value() {
     let unknown = json!({
         "bytes": -1, "duration": "-", "account": "", "outcome": "unknown", "fingerprint": null, "asn": 0, "country": "XX",

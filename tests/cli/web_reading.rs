@@ -103,7 +103,13 @@ fn a_first_word_is_the_site_only_if_it_can_be_one() {
 
 #[test]
 fn a_second_address_is_believed_only_from_a_trusted_peer() {
-    for start in ["«ip» 10.0.0.1", "10.0.0.1 «ip»", "«forged», «ip» 10.0.0.1", "10.0.0.1 «forged», «ip»"] {
+    for start in [
+        "«ip» 10.0.0.1",
+        "10.0.0.1 «ip»",
+        "«forged», «ip» 10.0.0.1",
+        "10.0.0.1 «forged», «ip»",
+        "10.0.0.1 («forged», «ip»)",
+    ] {
         assert_reads(&format!("{start} «rest»"), &TRUSTED, json!({}));
     }
     for start in ["«forged», 10.0.0.1 «ip»", "«ip» «forged», «forged»", r#""«forged», «ip»""#, r#""«forged»" «ip»"#]
@@ -143,6 +149,11 @@ fn fields_are_found_in_other_places_of_a_line() {
         (r#"«ip» - - «clf» «request» 404 5 shop.example "-" "«agent»" "-""#, site()),
         (r#"«ip» - - «clf» «request» 404 5 0.012 "-" "«agent»""#, json!({})),
         (r#"«ip» - - «clf» «request» 404 5 "«agent»""#, json!({"referrer": null})),
+        ("«ip» | «clf» | POST /find?q=tea HTTP/1.1 | 404 | 5 | - | «agent» | 0.012", json!({})),
+        ("«ip»; «iso»; POST; /find?q=tea; 404; -; curl/8; 0.012", json!({"user_agent": "curl/8"})),
+        ("«ip» - - «clf» POST /find?q=tea HTTP/1.1 404 5 - «agent» 12ms upstream=10.1.0.4:80 -", json!({})),
+        ("«iso» «ip» POST /find?q=tea 404 - Mozilla%2F5.0+%28X11%3B+Linux%29+Firefox%2F141.0", json!({})),
+        (r#"«combined» 90 0.003 [shop-web-80] [] 10.1.0.4:80 5 0.003 404 ab12"#, json!({"key": "shop-web-80"})),
         (r#"«ip» [2026-04-01 11:30:15 +0200] «request» "404" "-" "«agent»""#, json!({})),
         ("2026-04-01 11:30:15 +0200 INFO «ip» POST /find?q=tea 404 «agent»", json!({"referrer": null})),
         ("«iso» «ip» POST /find?q=tea 404 TCP_MISS/404", json!({"referrer": null, "user_agent": null})),
@@ -165,6 +176,80 @@ fn fields_are_found_in_other_places_of_a_line() {
 }
 
 #[test]
+fn nothing_that_a_client_sends_decides_the_site_or_the_time() {
+    for format in [
+        r#"«ip» - - [Wed, 01 Apr 2026 09:30:15 GMT] «request» 404 5 "«sent»" "«agent»""#,
+        r#"«ip» - «sent» [Wed, 01 Apr 2026 09:30:15 GMT] «request» 404 5 "-" "«agent»""#,
+        r#"«ip» - - «clf» «request» 404 5 0.012 "«sent»" "«agent»""#,
+        r#"«ip» «request» 404 «clf» "«sent»" "«sent»""#,
+        "«iso»|«ip»|POST|/find?q=tea|404|«sent»|«agent»",
+    ] {
+        for sent in ["evil.example", "«later»"] {
+            let honest = format.replace("«sent»", "-");
+            let hostile = format.replace("«sent»", sent);
+            // One among many is read by the file's places, and a rare format by its own line, as on a topic.
+            let other = "«iso»;«ip»;POST;/;404\n".repeat(20);
+            for log in [format!("{honest}\n{honest}\n{hostile}"), format!("{other}{hostile}")] {
+                let event = run("check", &log, &[]).alerts().pop().unwrap();
+                assert_eq!([&event["key"], &event["time"]], ["default", "2026-04-01T09:30:15Z"], "{log}");
+            }
+        }
+    }
+    let format = |host, referrer| format!("«iso»|«ip»|POST|/find?q=tea|404|{host}|{referrer}|«agent»\n");
+    let log = format("shop.example", "https://a.example/") + &format("shop.example", "evil.example");
+    assert_reads(&log, &[], json!({"key": "shop.example", "referrer": "evil.example"}));
+}
+
+#[test]
+fn a_whole_url_names_the_site_only_where_the_server_writes_it() {
+    let whole =
+        |host| format!(r#"«ip» - - «clf» "POST http://{host}/find?q=tea HTTP/1.1" 404 5 "-" "«agent»"{}"#, "\n");
+    let sites = whole("blog.example") + &whole("shop.example");
+    assert_reads(&sites, &[], json!({"key": "shop.example"}));
+    assert_reads(&format!("«combined»\n{sites}"), &[], json!({}));
+    assert_advice_works(
+        &format!("«combined»\n{}", sites.repeat(10)),
+        &[],
+        "like the host",
+        json!({"key": "shop.example"}),
+    );
+}
+
+#[test]
+fn opentelemetrys_client_address_counts_only_without_a_peer_and_then_with_a_warning() {
+    let record = |found: &[(&str, &str)]| {
+        let attributes = [found, &[("url.path", "/")]].concat();
+        let attributes: Value =
+            attributes.iter().map(|(key, it)| json!({"key": key, "value": {"stringValue": it}})).collect();
+        let record = json!({"timeUnixNano": "1775035815000000000", "attributes": attributes});
+        json!({"resourceLogs": [{"scopeLogs": [{"logRecords": [record]}]}]}).to_string()
+    };
+    let (claim, peer, header) = ("client.address", "network.peer.address", "http.request.header.x-forwarded-for");
+    for (found, warning) in [
+        (&[(claim, "«forged»"), (peer, "«ip»")][..], None),
+        (&[(claim, "«forged»"), (peer, "10.0.0.1"), (header, "«forged», «ip»")], None),
+        (&[(claim, "«ip»")], Some("client.address is believed")),
+    ] {
+        let run = run("check", &record(found), &TRUSTED);
+        assert_eq!(run.alerts()[0]["client"], CLIENT);
+        assert!(warning.map_or(!run.stderr.contains("Warning"), |it| run.stderr.contains(it)), "{}", run.stderr);
+    }
+    let behind_proxy = record(&[(claim, "«ip»"), (peer, "10.0.0.1")]);
+    assert_says(&run("check", &behind_proxy, &TRUSTED).stderr, "--field forwarded-for=attributes.client.address");
+    let flags = [&TRUSTED[..], &["--field", "forwarded-for=attributes.client.address"]].concat();
+    assert_eq!(run("check", &behind_proxy, &flags).alerts()[0]["client"], CLIENT);
+}
+
+#[test]
+fn advice_that_could_not_work_gives_way_to_the_cause() {
+    assert_says(&run("scan", r#"INFO:     «ip»:50112 - «request» 404 Not Found"#, &[]).stderr, "the line has no time");
+    let ambiguous = r#"{"when":"01/04/2026 09:30:15","a":"«ip»","b":"192.0.2.80","what":"/find"}"#;
+    assert_says(&run("scan", ambiguous, &[]).stderr, "--date-order");
+    let apache = r#"{"host":"«ip»","time":"«clf»","request":«request»,"statusCode":"404"}"#;
+    assert_advice_works(apache, &[], "--field client=host", json!({"referrer": null, "user_agent": null}));
+}
+
+#[test]
 fn fields_are_found_under_other_names() {
     for record in [
         r#"{"time":"«iso»","remote_addr":"«ip»","verb":"POST","uri":"/find","request_query":"q=tea","domain":"shop.example","httpStatus":404,"Referer":"-","visitor_agent":"«agent»"}"#,
@@ -173,6 +258,10 @@ fn fields_are_found_under_other_names() {
         r#"{"time":1775035815000,"hostname":"web1.internal","msg":"done","responseTime":3,"res":{"statusCode":404},"req":{"remoteAddress":"«ip»","method":"POST","url":"/find?q=tea","headers":{"host":"shop.example","referer":"","user-agent":"«agent»"}}}"#,
         r#"{"timestamp":"«iso»","status":404,"host":"shop.example","method":"POST","path":"/find?q=tea","client_ip":"«ip»","referer":"","agent":"«agent»"}"#,
         r#"{"site":"shop.example","events":[{"received":"«later»","t0":"«iso»","who":"«ip»","how":"POST","what":"/find?q=tea","code":404,"referrer":"","with":"«agent»"}]}"#,
+        r#"{"time":"«iso»","res":{"statusCode":404,"headers":{"date":"«later»"}},"req":{"remoteAddress":"«ip»","method":"POST","url":"/find?q=tea","headers":{"timestamp":"«later»","vhost":"evil.example","host":"shop.example","user-agent":"«agent»"}}}"#,
+        r#"{"reqTimeSec":"1775035815","cliIP":"«ip»","reqHost":"shop.example","reqMethod":"POST","reqPath":"find","queryStr":"q=tea","statusCode":"404","referer":"-","UA":"Mozilla%2F5.0%20(X11;%20Linux)%20Firefox%2F141.0"}"#,
+        r#"{"logicalUserName":"-","host":"«ip»","time":"«clf»","request":«request»,"statusCode":"404","requestHeaders":{"Host":"shop.example","Referer":"-","User-Agent":"«agent»"}}"#,
+        r#"{"started_at":1775035815000,"route":{"created_at":1700000000},"service":{"host":"backend.example"},"client_ip":"«ip»","request":{"method":"POST","uri":"/find?q=tea","size":9,"headers":{"host":"shop.example","user-agent":"«agent»"}},"response":{"status":404}}"#,
         "Export,,,,,,,,\nDate,Time,Client IP,Method,URI,Query String,Status Code,Referer,User Agent,Host\n\
          2026-04-01,09:30:15,«ip»,POST,/find,q=tea,404,-,«agent»,shop.example",
         "ts,ip,method,url,status,referrer,User Agent\n«iso»,«ip»,POST,https://shop.example/find?q=tea,404,,«agent»",
@@ -187,7 +276,6 @@ fn a_forwarded_address_in_an_unknown_place_gets_the_setting_that_reads_it() {
     for (record, differences) in [
         (r#"10.0.0.1 «rest» "DE" "Bad Ems" "«forged», «ip», 10.0.0.2""#, json!({})),
         (r#"10.0.0.1 «rest» rt=0.1 xff="«ip»""#, json!({})),
-        ("10.0.0.1 («forged», «ip») «rest»", json!({})),
         (
             "Apr  1 09:30:15 lb haproxy[7]: 10.0.0.1:80 [01/Apr/2026:09:30:15.000] in shop/s1 0/0/1/2/3 404 5 - - ---- \
              1/1/0/0/0 0/0 {de, en;q=0.5|«ip»} «request»",

@@ -12,7 +12,7 @@ const READ_TIME: &str = "2026-03-02T09:00:00.123456789Z";
 const TEXT: &[(&str, &str)] = &[
     ("common", r#"«ip» - - [«clf»] "«request»" 200 -"#),
     ("user with spaces", r#"«ip» - ann [b] lee [«clf»] "«request»" 200 5 "-" "a \"b\" \xE9""#),
-    ("absolute URL", r#"«ip» - - [«clf»] "«method» http://h«second».example«url» HTTP/1.1" 200 5"#),
+    ("some absolute URLs", r#"«ip» - - [«clf»] "«method» «odd host»«url» HTTP/1.1" 200 5"#),
     ("HTTP/0.9", r#"«ip» - - [«clf»] "«method» «url»" 009 5"#),
     ("nginx main", r#"10.0.0.1 - - [«clf»] "«request»" 200 5 "-" "«agent»" "«chain»""#),
     ("hops first", r#"«chain» - - [«clf»] "«request»" 200 5 "-" "«agent»""#),
@@ -198,6 +198,7 @@ const TEXT: &[(&str, &str)] = &[
         r#"{"timestamp":"«iso»","client_ip":"«ip»","host":"example.org","url":"«url»","request_method":"«method»","response_status":200,"fastly_is_edge":true}
 {"timestamp":"«iso»","client_ip":"«ip»","host":"example.org","url":"«url»","request_method":"«method»","response_status":200,"fastly_is_edge":false}"#,
     ),
+    ("Squid", "«second».250     14 «ip» TCP_MISS/200 5 «method» http://example.org«url» - HIER_NONE/- text/html"),
     ("unknown line", r#"«iso» «ip» example.org «method» «url» 200 0.1 "«agent»""#),
     ("unknown object", r#"{"when":"«iso»","who":{"from":"«ip»"},"how":"«method»","what":"«url»"}"#),
     (
@@ -273,6 +274,8 @@ fn fill(shape: &str, hit: &Hit) -> String {
         "forged" => "192.0.2.66".to_owned(),
         "chain" => format!("192.0.2.66, {ip}, 10.0.0.2"),
         "chain+" => format!("192.0.2.66,+{ip},+10.0.0.2"),
+        "odd host" if hit.at.as_second() % 2 == 1 => format!("http://h{}.example", hit.at.as_second()),
+        "odd host" => String::new(),
         "method" => hit.method.to_owned(),
         "path" => hit.path.clone(),
         "query" => hit.query.clone(),
@@ -321,7 +324,8 @@ fn files(hits: &[Hit]) -> Vec<(String, String, Vec<&'static str>)> {
         if at % 3 == 0 { line } else { ENVELOPES[at / 3 % ENVELOPES.len()].1(&line) }
     });
     let attributes = otlp_batches(hits, |hit| {
-        let found = [("client.address", &*hit.client), ("http.request.method", hit.method), ("url.path", &hit.path)];
+        let found =
+            [("network.peer.address", &*hit.client), ("http.request.method", hit.method), ("url.path", &hit.path)];
         json!({"timeUnixNano": hit.at.as_nanosecond().to_string(), "attributes": pairs(&found)})
     });
     let map_bodies = otlp_batches(hits, |hit| {
@@ -332,9 +336,13 @@ fn files(hits: &[Hit]) -> Vec<(String, String, Vec<&'static str>)> {
                    '$request_method $uri$is_args$args|$upstream_addr "$http_x_forwarded_for"';"#;
     let apache = r#"LogFormat "%{%F %T}t %>s %a %V \"%m %U%q\" %D \"%{User-Agent}i\"" own"#;
     let fields = "--field time=at.unix --field client=who.addr --field url=what --field method=how --field each=hits[]";
+    let router = r#"at=info method=«method» path="«url»" host=example.org fwd="«forged», «ip»" dyno=web.1 status=200"#;
     let objects = hits.iter().map(|hit| serde_json::from_str::<Value>(&fill(plain, hit)).unwrap());
     let more = [
         ("mixed", mixed, vec!["--key", SITE]),
+        // Their only time is in their prefix, so no other envelope may surround them.
+        ("Heroku", all(&format!("«iso» heroku[router]: {router}\n«iso» heroku[web.1]: State changed to up")), vec![]),
+        ("Heroku's drain", all(&format!("190 <158>1 «iso» host heroku router - {router}")), vec![]),
         ("indented JSON", format!("{:#}", objects.collect::<Value>()), vec![]),
         ("OTLP attributes", attributes, vec![]),
         ("OTLP map bodies", map_bodies, vec![]),

@@ -8,7 +8,7 @@ use super::daemon::{Daemon, HttpArgs, LogArgs, follow_allow_list};
 use crate::base::sharing;
 use crate::config::{ConnectionArgs, Detection, DetectionArgs, InputArgs, ServiceArgs};
 use crate::files::{self, AllowSources};
-use crate::kafka::{self, Feed, Hosting, Job};
+use crate::kafka::{self, Feed, Hosting, Job, Worker};
 
 #[derive(Args)]
 pub struct RunArgs {
@@ -34,6 +34,8 @@ pub fn run(args: RunArgs) -> anyhow::Result<()> {
     args.log.start_logging();
     let Daemon { status, live, stop, .. } = args.http.start_daemon()?;
     let _follower = follow_allow_list(AllowSources::of(&args.input, detection.profile), input.allowed.clone())?;
+    let (databases, geo) = (args.input.geo, input.geo.clone());
+    let _geo = Worker::spawn("geo", move |stop| files::follow_geo(&databases, &geo, |time| stop.comes_within(time)))?;
     let job = Job { connection, service, detection, input, hosting: Hosting::Cluster, status, stop };
     let _feed = Feed::start(&job, live)?;
     kafka::run(job)?;

@@ -2,15 +2,16 @@
 
 use std::sync::LazyLock;
 
-use super::{Outer, Pass, is_json};
+use super::pass::{Outer, Pass, is_json};
 use crate::config::Profile;
-use crate::decode::DecodeError;
-use crate::decode::escape::Escape;
-use crate::decode::field::{Field, Fields};
-use crate::decode::guess::object::{Leaf, Outline};
-use crate::decode::guess::{content, line, log_format, pairs, prefix};
-use crate::decode::shape::{Meaning, Shape};
-use crate::decode::value::Value;
+use crate::decode::error::DecodeError;
+use crate::decode::guess::object::{Leaf, Mapping, Outline};
+use crate::decode::guess::{advice, line, pairs, prefix};
+use crate::decode::shapes::shape::{Meaning, Shape};
+use crate::decode::syntax::content;
+use crate::decode::syntax::escape::{Escape, is_encoded_agent};
+use crate::decode::syntax::field::{Field, Fields};
+use crate::decode::syntax::value::Value;
 
 /// The name of the format in `cad check`.
 pub const GUESSED: &str = "fields found by name and content";
@@ -23,9 +24,9 @@ fn guessed(escape: Escape, host_in_url: bool) -> Shape {
     shape
 }
 
-static OBJECT: LazyLock<Shape> = LazyLock::new(|| guessed(Escape::None, true));
+static OBJECT: LazyLock<Shape> = LazyLock::new(|| guessed(Escape::Percent, true));
 static LINE: LazyLock<Shape> = LazyLock::new(|| guessed(Escape::Backslash, false));
-static W3C_LINE: LazyLock<Shape> = LazyLock::new(|| guessed(Escape::W3c, false));
+static ENCODED_LINE: LazyLock<Shape> = LazyLock::new(|| guessed(Escape::Percent, false));
 
 /// How far the reading of a record had come.
 #[derive(Clone, Copy)]
@@ -76,19 +77,20 @@ impl Pass<'_> {
             };
         }
         // A known shape whose client is no address must not get one from elsewhere in the line.
-        if !is_unknown {
+        if !is_unknown || self.rules.profile != Profile::Web {
             return Err(error);
         }
-        let reading = line::read(line, self.assembler.clients()).filter(|_| self.rules.profile == Profile::Web);
+        let reading = line::read(line, self.assembler.clients(), &self.rules.line_format, self.survey.as_deref_mut());
         let Some(line::Reading { fields, is_sure }) = reading else { return Err(error) };
         if !is_sure {
-            return Err(DecodeError::SeveralAddresses { advice: log_format::flag(line, &fields) });
+            return Err(DecodeError::SeveralAddresses { advice: advice::log_format_flag(line, &fields) });
         }
         // A time that was not understood must not be replaced by the envelope's.
         if fields[Field::Time].is_none() && (outer.time.is_empty() || line.contains("] \"")) {
-            return Err(error);
+            let advice = advice::log_format_flag(line, &fields);
+            return Err(if content::has_clock(line) { error } else { DecodeError::NoTime { advice } });
         }
-        let shape = if fields.text(Field::UserAgent).contains("%20") { &W3C_LINE } else { &LINE };
+        let shape = if is_encoded_agent(fields.text(Field::UserAgent)) { &ENCODED_LINE } else { &LINE };
         self.line_of_shape(shape, line, &fields, outer)
     }
 
@@ -100,7 +102,7 @@ impl Pass<'_> {
         }
         self.rules.own.lines.iter().chain(&self.rules.built_in.lines).filter(|it| !it.is_loose).any(|shape| {
             let mut fields = Fields::default();
-            shape.read_line(text, &mut fields) && {
+            shape.read_line(text, &mut fields).is_some() && {
                 let (client, host) = (fields.text(Field::Client), fields.text(Field::Host));
                 let has_client = content::is_hops(client) || (content::is_site(client) && host.is_empty());
                 // The last word of a prefix is no site unless it looks like one.
@@ -144,9 +146,7 @@ impl Pass<'_> {
             Err(match (error, mapping.forwarded_as_client()) {
                 (Missing("client"), Some(advice)) => DecodeError::NoPeer { advice },
                 // Its `message` is prose, and the request is in its other fields.
-                (UnknownLogLine, _) if mapping.promise() > 1 => {
-                    DecodeError::UnknownFields { advice: mapping.flags(None) }
-                }
+                (UnknownLogLine, _) if mapping.promise() > 1 => self.advise(&mapping, None, outer),
                 (error, _) => error,
             })
         })
@@ -180,8 +180,10 @@ impl Pass<'_> {
         let batches = outline.batches.iter().rev().filter(|_| !is_request).map(|batch| (promise(batch.1), batch));
         let Some((1.., (path, items))) = batches.max_by_key(|(promise, _)| *promise) else {
             let record = outline.leaves.iter().find(|leaf| mapping.promise() < 2 && self.begins_record(&leaf.text));
-            let advice = record.map_or_else(|| mapping.flags(batch), |leaf| leaf.envelope_flags(batch));
-            return Err(DecodeError::UnknownFields { advice });
+            return Err(match record {
+                Some(leaf) => DecodeError::UnknownFields { advice: leaf.envelope_flags(batch) },
+                None => self.advise(&mapping, batch, outer),
+            });
         };
         self.note("batch");
         let path = batch.map_or(format!("{path}[]"), |batch| format!("{batch}.{path}[]"));
@@ -195,6 +197,18 @@ impl Pass<'_> {
             false => self.guess_item(item, &shared, Some(&path), outer),
         };
         items.iter().map(&mut read).fold(Ok(()), Result::and)
+    }
+
+    /// The flags that would read the record. If it would still be unreadable with them, why.
+    fn advise(&mut self, mapping: &Mapping<'_>, batch: Option<&str>, outer: Outer<'_>) -> DecodeError {
+        let advice = mapping.flags(batch, !outer.time.is_empty());
+        let fields = mapping.advised_fields();
+        let time = self.time(&OBJECT, &fields, outer).map(drop);
+        let client = self.assembler.clients().identify(fields.value(Field::Client), "").map(drop);
+        // The flags leave a blank for what is missing.
+        let fault =
+            [time, client].into_iter().filter_map(Result::err).find(|it| !matches!(it, DecodeError::Missing(_)));
+        fault.filter(|_| mapping.promise() > 1).unwrap_or(DecodeError::UnknownFields { advice })
     }
 
     fn is_known(&self, item: &Value<'_>) -> bool {

@@ -1,27 +1,15 @@
 //! Finding fields by what they hold, where no shape says where they are.
 //!
-//! A guess rests on one record alone. It is taken only where one reading is possible, and otherwise becomes advice.
-//! A forwarded address is never found by its value, since any header can be made to hold an address.
+//! A guess rests on one record, and in a file on what its first lines agree on. It is taken only where one reading is
+//! possible, and otherwise becomes advice. A forwarded address is never found by its value,
+//! since any header can be made to hold an address.
 
-pub mod content;
+pub mod advice;
 pub mod line;
-pub mod log_format;
 pub mod names;
-pub mod neighbour;
 pub mod object;
 pub mod pairs;
 pub mod prefix;
+pub mod survey;
 mod tokens;
 pub mod unused;
-
-use crate::base::text;
-
-/// The text as one word that is safe to paste into a shell.
-fn shell_word(word: &str) -> String {
-    let word = text::printable(word);
-    if word.chars().all(|c| c.is_alphanumeric() || "._-@/".contains(c)) {
-        word.into_owned()
-    } else {
-        format!("'{}'", word.replace('\'', "'\\''"))
-    }
-}

@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::content::{self, is_blank};
+use super::advice::shell_word;
 use super::names::{self, LONGEST_PATH, Name};
-use super::shell_word;
 use crate::config::Profile;
-use crate::decode::field::{Field, Fields};
-use crate::decode::shape::Choices;
-use crate::decode::value::Value;
+use crate::decode::shapes::shape::Choices;
+use crate::decode::syntax::content::{self, is_blank};
+use crate::decode::syntax::field::{Field, Fields};
+use crate::decode::syntax::value::Value;
 
 /// Enough for any real record, and little work for a hostile one.
 const MOST_LEAVES: usize = 200;
@@ -83,7 +83,7 @@ impl<'v> Outline<'v> {
     pub fn heeding(mut self, own: &BTreeMap<Field, Choices>) -> Self {
         for (&field, paths) in own {
             let named = self.leaves.iter_mut().filter(|leaf| paths.0.contains(&leaf.path));
-            named.for_each(|leaf| leaf.name = Some(Name { field, rank: 0 }));
+            named.for_each(|leaf| leaf.name = Some(Name::new(field, 0)));
         }
         self
     }
@@ -93,7 +93,7 @@ impl<'v> Outline<'v> {
         let best = |field| {
             let fitting = self.leaves.iter().filter(|leaf| leaf.is_named(field) && names::fits(field, &leaf.text));
             let leaf = fitting.min_by_key(|leaf| leaf.name)?;
-            let name = Some(Name { field, rank: usize::MAX });
+            let name = Some(Name::new(field, usize::MAX));
             Some(Leaf { path: format!("/{}", leaf.path), text: leaf.text.clone(), name })
         };
         [Field::Time, Field::Host, Field::Symbol].into_iter().filter_map(best).collect()
@@ -104,7 +104,7 @@ impl<'v> Outline<'v> {
         let mut named: Vec<_> = self.leaves.iter().filter_map(|leaf| Some((leaf.name?, &*leaf.text))).collect();
         named.retain(|(name, _)| names::completes(name.field));
         named.sort_by_key(|&(name, _)| name);
-        named.into_iter().for_each(|(name, text)| names::complete(fields, name.field, text));
+        named.into_iter().for_each(|(name, text)| names::complete(fields, name, text));
     }
 
     pub fn mapping(&self, profile: Profile) -> Mapping<'_> {
@@ -136,17 +136,26 @@ impl<'v> Outline<'v> {
     fn by_value<'s>(&'s self, field: Field, found: &Mapping<'s>) -> Option<Place<'s>> {
         let is_free = |leaf: &&Leaf<'_>| {
             let is_taken = found.places.iter().any(|place| place.leaf.path == leaf.path);
-            !is_taken && leaf.name.is_none_or(|name| name.field == Field::Date && field == Field::Time)
+            let is_clients = field != Field::UserAgent && names::is_clients_own(&leaf.path);
+            !is_taken && !is_clients && leaf.name.is_none_or(|name| name.field == Field::Date && field == Field::Time)
         };
         let alike: Vec<_> = self.leaves.iter().filter(is_free).filter(|leaf| looks_like(field, &leaf.text)).collect();
         let mut likely: Vec<_> = alike.iter().copied().filter(|leaf| !names::misleads(field, &leaf.path)).collect();
+        // The times of a route or a backend lie deeper than those of the request.
+        if field == Field::Time {
+            likely.sort_by_key(|leaf| leaf.path.matches('.').count());
+        }
         let has = |field| self.leaves.iter().any(|leaf| leaf.is_named(field));
         if field == Field::Time && has(Field::Date) && likely.iter().any(|leaf| content::is_clock(&leaf.text)) {
             likely.retain(|leaf| content::is_clock(&leaf.text));
         }
         let Some(&leaf) = likely.first() else {
             // A collector's time is better than none, if the user says so.
-            return alike.first().filter(|_| field == Field::Time).map(|leaf| Place { field, leaf, is_sure: false });
+            let time = alike.first().copied().filter(|_| field == Field::Time);
+            // So is the `host` of Apache's formats, which is the client.
+            let is_client = |leaf: &&Leaf<'_>| leaf.path == "host" && content::is_address(&leaf.text);
+            let host = self.leaves.iter().find(is_client).filter(|_| field == Field::Client && has(Field::Request));
+            return time.or(host).map(|leaf| Place { field, leaf, is_sure: false });
         };
         let is_telling = match field {
             Field::Client => !has(Field::Client),
@@ -239,18 +248,27 @@ impl<'a> Mapping<'a> {
         Some(place.leaf.flag(Field::Client))
     }
 
+    /// The fields as [`Self::flags`] would have them read.
+    pub fn advised_fields(&self) -> Fields<'a> {
+        let mut fields = Fields::default();
+        self.places.iter().for_each(|it| fields[it.field] = Some(&it.leaf.text));
+        fields[Field::Client] = fields[Field::Client].or(fields[Field::ForwardedFor]);
+        fields
+    }
+
     /// `--field` flags, with `PATH` where a field is needed and no value suggests one.
-    pub fn flags(&self, batch: Option<&str>) -> String {
+    pub fn flags(&self, batch: Option<&str>, has_outer_time: bool) -> String {
         let mut flags = Vec::from_iter(batch.map(batch_flag));
         for &field in if self.profile == Profile::Web { WEB } else { MARKET } {
             let is_needed = match field {
-                Field::Time => self.place(Field::Date).is_none(),
+                Field::Time => self.place(Field::Date).is_none() && !has_outer_time,
                 Field::Url => self.place(Field::Request).is_none(),
                 Field::Client | Field::Symbol | Field::Price => true,
                 _ => false,
             };
             let stand_in = self.forwarded_as_client().filter(|_| field == Field::Client);
-            let flag = self.place(field).map(|place| place.leaf.flag(field)).or(stand_in);
+            let is_spent = field == Field::ForwardedFor && self.place(Field::Client).is_none();
+            let flag = self.place(field).filter(|_| !is_spent).map(|place| place.leaf.flag(field)).or(stand_in);
             flags.extend(flag.or_else(|| is_needed.then(|| format!("--field {}=PATH", field.name()))));
         }
         flags.join(" ")

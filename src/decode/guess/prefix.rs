@@ -1,6 +1,6 @@
 //! What tools put before a line: a time, a container's name, a file's.
 
-use super::content::{is_hops, is_method};
+use crate::decode::syntax::content::{is_hops, is_method};
 
 /// Kubernetes tools write four words at most, and a time has several places to cut.
 const MOST_PLACES: usize = 16;

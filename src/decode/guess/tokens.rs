@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::content::{is_address, is_hops, is_time};
-use crate::decode::template::quoted_length;
+use crate::decode::syntax::content::{is_address, is_hops, is_request_line, is_time};
+use crate::decode::syntax::template::quoted_length;
 
 /// Enough for any real line, and little work for a hostile one.
 const MOST_TOKENS: usize = 100;
@@ -35,8 +35,15 @@ pub fn span(line: &str, part: &str) -> Option<Range<usize>> {
 pub fn separator(line: &str) -> char {
     let first = line.strip_prefix('"').and_then(|rest| quoted_length(rest.as_bytes())).map_or(0, |length| length + 2);
     let Some(at) = line[first..].find(['\t', '|', ';', ',']).map(|at| first + at) else { return ' ' };
-    let (value, mark) = (line[first..at].trim_matches(['[', ']']), char::from(line.as_bytes()[at]));
-    let ends_value = (!value.contains(' ') || is_time(value)) && !line[at + 1..].starts_with(' ');
+    let (mark, rest) = (char::from(line.as_bytes()[at]), &line[at + 1..]);
+    let is_one_value = |text: &str| {
+        let text = text.trim_matches(['[', ']', ' ']);
+        !text.contains(' ') || is_time(text) || is_request_line(text) || (text.starts_with('"') && text.ends_with('"'))
+    };
+    // With a space after it, the mark can also end a container's name, or stand in a list of hops.
+    let second = rest.split(mark).next().unwrap_or_default();
+    let is_spaced_well = !rest.starts_with(' ') || (is_one_value(second) && !(mark == ',' && is_hops(second)));
+    let ends_value = is_one_value(&line[first..at]) && is_spaced_well;
     // A comma can also stand before the fraction of a second, or between hops.
     let is_frequent = line.matches(mark).nth(2).is_some() && !(mark == ',' && line.contains("] \""));
     if ends_value && is_frequent { mark } else { ' ' }

@@ -4,16 +4,16 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::content::{self, is_hops};
 use super::object::Outline;
 use super::tokens::{Token, separator, tokens};
-use super::{line, log_format, names};
-use crate::decode::ClientRules;
+use super::{advice, line, names};
+use crate::decode::address::client::ClientRules;
 use crate::decode::error::Quoted;
-use crate::decode::field::{Field, Fields};
-use crate::decode::shape::Shape;
+use crate::decode::shapes::shape::Shape;
+use crate::decode::syntax::content::{self, is_hops};
+use crate::decode::syntax::field::{Field, Fields};
 
 /// As many as `cad check` reads.
 const RECORDS_INSPECTED: usize = 2_000;
@@ -37,6 +37,9 @@ struct Shared {
 struct Finds {
     events: usize,
     by_field: BTreeMap<Field, Find>,
+    /// The hosts of whole URLs, where they are not used.
+    in_urls: Option<Find>,
+    caution: Option<String>,
 }
 
 #[derive(Debug)]
@@ -47,17 +50,28 @@ struct Find {
     flag: String,
 }
 
+impl Find {
+    fn new(text: &str, flag: String) -> Self {
+        Self { events: 0, example: text.into(), varies: false, flag }
+    }
+
+    fn add(&mut self, text: &str) {
+        self.events += 1;
+        self.varies |= self.example != text.into();
+    }
+}
+
 impl Unused {
     pub fn watching() -> Self {
         Self(Arc::new(Shared { records_left: RECORDS_INSPECTED.into(), finds: Mutex::default() }))
     }
 
     /// Whether one more record is to be inspected.
-    pub(in crate::decode) fn takes_record(&self) -> bool {
+    pub fn takes_record(&self) -> bool {
         self.0.records_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)).is_ok()
     }
 
-    pub(in crate::decode) fn inspect_object(&self, outline: &Outline<'_>, fields: &Fields<'_>, clients: &ClientRules) {
+    pub fn inspect_object(&self, outline: &Outline<'_>, fields: &Fields<'_>, clients: &ClientRules) {
         self.note(|field| {
             let free = outline.leaves.iter().filter(|leaf| !names::misleads(field, &leaf.path));
             let leaf = { free }.find(|leaf| {
@@ -68,13 +82,17 @@ impl Unused {
         });
     }
 
-    pub(in crate::decode) fn inspect_line(
+    pub fn inspect_line(
         &self,
         shape: &Shape,
         line: &str,
         fields: &Fields<'_>,
         clients: &ClientRules,
+        host_in_url: bool,
     ) {
+        if !host_in_url && !shape.host_in_url && fields.value(Field::Host).is_empty() {
+            self.note_host_in(fields.url());
+        }
         let tokens = &tokens(line, separator(line));
         self.note(|field| {
             // Where the header has a fixed place, any other address is a server's.
@@ -90,33 +108,56 @@ impl Unused {
             }
             mended[field] = Some(text);
             if field == Field::UserAgent {
-                mended[Field::Referrer] = line::referrer_beside(tokens, at);
+                mended[Field::Referrer] = line::referrer_beside(tokens, at, None);
             }
-            Some((text, move || log_format::flag(line, &mended)))
+            Some((text, move || advice::log_format_flag(line, &mended)))
         });
     }
 
+    fn finds(&self) -> MutexGuard<'_, Finds> {
+        self.0.finds.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn note_caution(&self, shape: &Shape) {
+        if shape.caution.is_some() {
+            self.finds().caution.clone_from(&shape.caution);
+        }
+    }
+
+    pub fn caution(&self) -> Option<String> {
+        self.finds().caution.clone()
+    }
+
+    fn note_host_in(&self, url: &str) {
+        let mut finds = self.finds();
+        if let Some(host) =
+            url.split('/').nth(2).filter(|_| content::is_absolute_url(url) && finds.events < RECORDS_INSPECTED)
+        {
+            finds.in_urls.get_or_insert_with(|| Find::new(host, "--host-in-url".to_owned())).add(host);
+        }
+    }
+
     fn note<'a, F: FnOnce() -> String>(&self, find: impl Fn(Field) -> Option<(&'a str, F)>) {
-        let mut finds = self.0.finds.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut finds = self.finds();
         // One record can be a batch of any size.
         if finds.events == RECORDS_INSPECTED {
             return;
         }
         finds.events += 1;
         for (field, (text, flag)) in SOUGHT.into_iter().filter_map(|field| Some((field, find(field)?))) {
-            let first = || Find { events: 0, example: text.into(), varies: false, flag: flag() };
-            let find = finds.by_field.entry(field).or_insert_with(first);
-            find.events += 1;
-            find.varies |= find.example != text.into();
+            finds.by_field.entry(field).or_insert_with(|| Find::new(text, flag())).add(text);
         }
     }
 
     /// A warning, or none, for each field in turn. `has_one_key` is for a user who wants no sites told apart.
     pub fn warnings(&self, has_one_key: bool) -> [Option<String>; SOUGHT.len()] {
-        let finds = self.0.finds.lock().unwrap_or_else(PoisonError::into_inner);
+        let finds = self.finds();
         SOUGHT.map(|field| {
+            // Any client can send a whole URL, so only nearly all of them show that the server writes it.
+            let in_urls =
+                finds.in_urls.as_ref().filter(|find| field == Field::Host && find.events * 10 >= finds.events * 9);
             let Find { example, flag, varies, events } =
-                finds.by_field.get(&field).filter(|find| find.events * ONE_EVENT_IN >= finds.events)?;
+                in_urls.or(finds.by_field.get(&field)).filter(|find| find.events * ONE_EVENT_IN >= finds.events)?;
             let (what, loss) = match field {
                 Field::ForwardedFor if !varies && *events >= EVENTS_OF_A_SERVER => return None,
                 Field::ForwardedFor => ("X-Forwarded-For", "a trusted proxy stays the client"),
@@ -154,10 +195,15 @@ fn is_missed(field: Field, text: &str, fields: &Fields<'_>, clients: &ClientRule
             let has_no_place = fields[field].is_none() && fields.value(Field::Request).is_empty();
             has_no_place && !fields.text(Field::Url).contains('?') && content::is_query(text)
         }
-        Field::UserAgent => content::is_browser(text) && !own.contains("Mozilla/") && !content::is_agent(own),
+        Field::UserAgent => content::is_browser(text) && !own.contains("Mozilla") && !content::is_agent(own),
         _ => {
-            let has_none = own.is_empty() && !fields.text(Field::Url).contains("://");
-            has_none && !fields.text(Field::Request).contains("://") && text != peer && content::is_site(text)
+            let has_none = own.is_empty() && fields[Field::Route].is_none() && !fields.text(Field::Url).contains("://");
+            let is_referrer = fields[Field::Referrer] == Some(text);
+            has_none
+                && !is_referrer
+                && !fields.text(Field::Request).contains("://")
+                && text != peer
+                && content::is_site(text)
         }
     }
 }

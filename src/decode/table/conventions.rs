@@ -1,12 +1,14 @@
 //! Learning a table's date order and decimal mark from the rows that can be read only one way.
 
-use super::Table;
-use super::cells::cells;
+use super::layout::Table;
 use super::prices::Column;
 use crate::config::{DateOrder, DecimalMark};
-use crate::decode::moment::{self, OrderEvidence};
-use crate::decode::price::{self, MarkEvidence};
-use crate::decode::{DecodeError, Input, lenient_text};
+use crate::decode::error::DecodeError;
+use crate::decode::input::Input;
+use crate::decode::syntax::cells::{cells, is_blank};
+use crate::decode::syntax::escape::lenient_text;
+use crate::decode::syntax::moment::{self, OrderEvidence};
+use crate::decode::syntax::price::{self, MarkEvidence};
 
 #[derive(Debug)]
 pub struct Conventions {
@@ -41,7 +43,7 @@ impl Conventions {
             Table::Named(named) => {
                 self.decimal_mark = Some(DecimalMark::Point);
                 named.cells(&row).iter().for_each(|cell| self.observe_date(line, cell));
-                self.has_plain_date |= !super::cells::is_blank(&row);
+                self.has_plain_date |= !is_blank(&row);
             }
             Table::Prices(prices) => {
                 for (column, cell) in prices.columns.iter().zip(cells(&row, prices.delimiter)) {

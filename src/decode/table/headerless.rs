@@ -1,13 +1,15 @@
 //! Dumps of prices that have no header, whose values show what their columns are.
 
-use super::price_header::{Row, is_time};
 use super::prices::Column;
-use crate::decode::guess::content;
+use super::rows::{Row, is_time};
+use crate::decode::syntax::content;
 
 /// A symbol and a period can stand before the time.
 const LAST_PLACE_OF_A_TIME: usize = 2;
 /// Real feeds have the odd bar whose close lies outside its range.
 const ROWS_TO_AN_ODD_BAR: usize = 10;
+/// Where the open, the high, the low and the close stand: as a rule, at Coinbase, and at Bitfinex and KuCoin.
+const ORDERS: [[usize; 4]; 3] = [[0, 1, 2, 3], [2, 1, 0, 3], [0, 2, 3, 1]];
 
 pub fn columns(rows: &[Row<'_>]) -> Option<Vec<Column>> {
     trades(&rows[0]).or_else(|| quotes(&rows[0])).or_else(|| bars(rows))
@@ -33,11 +35,15 @@ fn quotes(row: &Row<'_>) -> Option<Vec<Column>> {
     is_quote.then(|| vec![Column::Date, Column::Price, Column::Unused, Column::Unused])
 }
 
-/// Whether open, high, low and close begin at this column, which shows by the high and the low enclosing the others.
-pub fn are_bars(rows: &[Row<'_>], open: usize) -> bool {
+/// Whether the four prices of a bar begin at this column, which shows by the high and the low enclosing the others.
+pub fn begin_bars(rows: &[Row<'_>], first: usize) -> bool {
+    ORDERS.into_iter().any(|order| are_bars(rows, first, order))
+}
+
+fn are_bars(rows: &[Row<'_>], first: usize, order: [usize; 4]) -> bool {
     let is_bar = |row: &Row<'_>| {
-        let price = |at: usize| row.get(open + at)?.replace(',', ".").parse::<f64>().ok();
-        let [Some(open), Some(high), Some(low), Some(close)] = [0, 1, 2, 3].map(price) else { return false };
+        let price = |at: usize| row.get(first + at)?.replace(',', ".").parse::<f64>().ok();
+        let [Some(open), Some(high), Some(low), Some(close)] = order.map(price) else { return false };
         low <= open.min(close) && open.max(close) <= high
     };
     rows.first().is_some_and(is_bar)
@@ -48,9 +54,10 @@ pub fn are_bars(rows: &[Row<'_>], open: usize) -> bool {
 fn bars(rows: &[Row<'_>]) -> Option<Vec<Column>> {
     let first = &rows[0];
     let date = first.iter().take(LAST_PLACE_OF_A_TIME + 1).position(|cell| is_time(cell) && cell.len() > 6)?;
-    let open = (date + 1..=date + 3).find(|&open| are_bars(rows, open))?;
+    let mut ways = ORDERS.into_iter().flat_map(|order| (date + 1..=date + 3).map(move |open| (open, order)));
+    let (open, [.., close]) = ways.find(|&(open, order)| are_bars(rows, open, order))?;
     let mut columns = vec![Column::Unused; first.len()];
-    (columns[date], columns[open + 3]) = (Column::Date, Column::Price);
+    (columns[date], columns[open + close]) = (Column::Date, Column::Price);
     let is_clock = |cell: &str| content::is_clock(cell) || (cell.len() == 6 && cell.parse::<u32>().is_ok());
     if open > date + 1 && is_clock(&first[date + 1]) {
         columns[date + 1] = Column::Time;

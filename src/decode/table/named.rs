@@ -2,16 +2,17 @@
 
 use std::borrow::Cow;
 
-use super::Table;
-use super::cells::{DELIMITERS, cells, is_blank};
 use super::prices::spreadsheet_day;
 use crate::config::{DateOrder, Profile};
-use crate::decode::assemble::unquoted;
-use crate::decode::decoder::GUESSED;
-use crate::decode::field::Field;
-use crate::decode::guess::{content, names};
-use crate::decode::value::Value;
-use crate::decode::{DecodeError, Decoder, Input, Unused};
+use crate::decode::decoder::{Decoder, GUESSED};
+use crate::decode::error::DecodeError;
+use crate::decode::guess::names;
+use crate::decode::input::Input;
+use crate::decode::syntax::cells::{DELIMITERS, cells, is_blank};
+use crate::decode::syntax::content;
+use crate::decode::syntax::escape::unquoted;
+use crate::decode::syntax::field::Field;
+use crate::decode::syntax::value::Value;
 
 const TIME_NAMES: [&str; 5] = ["ts", "time", "timestamp", "date", "datetime"];
 
@@ -28,7 +29,7 @@ impl NamedTable {
     }
 
     pub fn has_accounts(&self) -> bool {
-        self.names.iter().any(|name| matches!(&*plain_name(name), "account" | "user.name" | "user_name"))
+        self.names.iter().any(|name| matches!(&*plain_name(name), "account" | "user.name" | "user_name" | "username"))
     }
 
     pub fn cells<'a>(&self, row: &'a str) -> Vec<Cow<'a, str>> {
@@ -71,8 +72,7 @@ fn plain_name(name: &str) -> String {
 /// The first line that, as a header, makes one of the next rows readable. Failing that, the first that looks like a
 /// header, so that its rows get advice on their columns.
 pub fn find(input: &Input, lines: &[&str]) -> Option<(NamedTable, usize)> {
-    let trial =
-        Input { allowed: Default::default(), ignored_paths: Vec::new(), unused: Unused::default(), ..input.clone() };
+    let trial = input.for_trial();
     let mut decoders = [DateOrder::Dmy, DateOrder::Mdy]
         .map(|order| Decoder::new(Profile::Web, &Input { date_order: Some(order), ..trial.clone() }));
     decoders.iter_mut().for_each(Decoder::note_shapes);
@@ -110,12 +110,11 @@ pub fn find(input: &Input, lines: &[&str]) -> Option<(NamedTable, usize)> {
 impl NamedTable {
     /// The shapes of the first of these rows that gives an event.
     fn read_any(&self, rows: &[&str], decoders: &mut [Decoder]) -> Option<Vec<String>> {
-        let table = Table::Named(self.clone());
         rows.iter().find_map(|row| {
             decoders.iter_mut().find_map(|decoder| {
                 let mut has_event = false;
                 decoder.take_shapes();
-                decoder.decode_row(&table, row.as_bytes(), &mut |_| has_event = true).ok()?;
+                decoder.decode_value(&self.object(row).ok()?, &mut |_| has_event = true).ok()?;
                 has_event.then(|| decoder.take_shapes())
             })
         })

@@ -1,9 +1,9 @@
 //! Wide tables that name each column by a field and a symbol, as data frames of several stocks do.
 
-use super::price_header::{Row, is_time, known_names};
 use super::prices::Column;
-use crate::decode::column_names::{is_column_name, plain_name};
-use crate::decode::field::Field;
+use super::rows::{Row, is_time};
+use crate::decode::shapes::column_names::{is_column_name, known_names, plain_name};
+use crate::decode::syntax::field::Field;
 
 /// What pandas writes for the name of a level of its columns.
 const LEVELS: [&str; 8] = ["", "price", "ticker", "attributes", "symbols", "symbol", "field", "unnamed0"];

@@ -2,19 +2,16 @@
 
 use std::borrow::Cow;
 
-use jiff::tz::TimeZone;
-
-use super::cells::{DELIMITERS, cells, is_blank};
-use super::prices::{Column, PriceTable, spreadsheet_day};
-use super::{HeaderError, headerless, paired_header, symbol_column};
-use crate::config::{DecimalMark, Profile};
-use crate::decode::column_names::{OTHER_PRICES, is_column_name, plain_name};
-use crate::decode::field::Field;
-use crate::decode::guess::content;
-use crate::decode::moment::{self, OrderEvidence, TimeReader};
-use crate::decode::{DecodeError, Input, lenient_text, price, shape};
-
-pub(super) type Row<'a> = Vec<Cow<'a, str>>;
+use super::error::HeaderError;
+use super::prices::{Column, PriceTable};
+use super::rows::{Row, column, is_number, is_time};
+use super::{headerless, paired_header, symbol_column};
+use crate::decode::input::Input;
+use crate::decode::shapes::column_names::{self, OTHER_PRICES, is_column_name, plain_name};
+use crate::decode::syntax::cells::{DELIMITERS, cells, is_blank};
+use crate::decode::syntax::content;
+use crate::decode::syntax::escape::lenient_text;
+use crate::decode::syntax::field::Field;
 
 /// The table, and how many lines come before its first row.
 pub fn find(input: &Input, lines: &[&str]) -> Result<Option<(PriceTable, usize)>, HeaderError> {
@@ -77,7 +74,8 @@ fn layout(input: &Input, rows: &[Row<'_>]) -> Result<Option<(Vec<Column>, usize)
     if is_time(&header[0]) {
         return Ok(is_plain_row(header).then(|| (plain_columns(), 0)));
     }
-    let place = |field| column_of(input, header, field);
+    let names = column_names::of_header(header);
+    let place = |field| column_of(input, header, &names, field);
     if let Some(found) = paired_header::in_two_rows(rows) {
         return Ok(Some(found));
     }
@@ -125,11 +123,16 @@ fn layout(input: &Input, rows: &[Row<'_>]) -> Result<Option<(Vec<Column>, usize)
         .into_iter()
         .for_each(|at| columns[at] = Column::Time);
     // These and a repeated day mark a row for each symbol, whose price column has an unknown name.
-    let names_a_field = header.iter().any(|name| matches!(&*plain_name(name), "symbol" | "ticker" | "volume"))
+    let names_a_field = names.iter().any(|name| matches!(&**name, "symbol" | "ticker" | "volume"))
         || OTHER_PRICES.iter().all(|price| header.iter().any(|name| plain_name(name).starts_with(price)));
     let days: Vec<_> = column(below, date).collect();
     let repeats = days.windows(3).any(|days| days[0] == days[1] && days[1] == days[2]);
-    if names_a_field || holds_bars_by_other_names(header, below) || (repeats && !columns.contains(&Column::Time)) {
+    let describes_bars = column_names::describes_bars(header);
+    if names_a_field
+        || describes_bars
+        || holds_bars_by_other_names(header, below)
+        || (repeats && !columns.contains(&Column::Time))
+    {
         return Err(lacks("price"));
     }
     add_symbol_columns(header, below, &mut columns)?;
@@ -156,7 +159,7 @@ fn holds_bars_by_other_names(header: &Row<'_>, below: &[Row<'_>]) -> bool {
     const COLUMNS_OF_A_BAR: usize = 8;
     let is_word = |name: &Cow<'_, str>| name.contains(|c: char| c.is_alphabetic() && !c.is_ascii_uppercase());
     let is_bar =
-        |(open, names): (usize, &[Cow<'_, str>])| names.iter().all(is_word) && headerless::are_bars(below, open);
+        |(open, names): (usize, &[Cow<'_, str>])| names.iter().all(is_word) && headerless::begin_bars(below, open);
     header.len() <= COLUMNS_OF_A_BAR && header.windows(4).enumerate().any(is_bar)
 }
 
@@ -174,10 +177,6 @@ fn clock_beside(day: usize, header: &Row<'_>, below: &[Row<'_>]) -> Option<usize
     clocks.next().filter(|_| clocks.next().is_none())
 }
 
-pub(super) fn column<'a>(rows: &'a [Row<'_>], at: usize) -> impl Iterator<Item = &'a str> {
-    rows.iter().filter_map(move |row| row.get(at)).map(|cell| &**cell)
-}
-
 /// In a wide table, each named column of numbers holds one symbol's prices.
 fn add_symbol_columns(header: &Row<'_>, below: &[Row<'_>], columns: &mut [Column]) -> Result<(), HeaderError> {
     let (mut numbers, mut negative) = (0, 0);
@@ -192,17 +191,11 @@ fn add_symbol_columns(header: &Row<'_>, below: &[Row<'_>], columns: &mut [Column
     if negative * 5 > numbers { Err(HeaderError::Returns) } else { Ok(()) }
 }
 
-pub(super) fn known_names(field: Field) -> &'static [String] {
-    shape::built_in(Profile::Market).columns.get(&field).map_or(&[], |names| &names.0)
-}
-
-fn column_of(input: &Input, header: &Row<'_>, field: Field) -> Option<usize> {
+/// The user's name for the field counts as it is written, and before any other.
+fn column_of(input: &Input, header: &Row<'_>, names: &[String], field: Field) -> Option<usize> {
     let own = input.shapes.columns.get(&field).map_or(&[][..], |names| &names.0);
-    let header: Vec<_> = header.iter().map(|name| plain_name(name)).collect();
-    own.iter()
-        .chain(known_names(field))
-        .map(|name| plain_name(name))
-        .find_map(|name| header.iter().position(|it| *it == name))
+    let is_at = |name: &String| header.iter().position(|it| plain_name(it) == plain_name(name));
+    own.iter().find_map(is_at).or_else(|| column_names::place_of(field, names))
 }
 
 fn plain_columns() -> Vec<Column> {
@@ -211,27 +204,4 @@ fn plain_columns() -> Vec<Column> {
 
 fn is_plain_row(row: &Row<'_>) -> bool {
     matches!(row.as_slice(), [_, symbol, price] if !symbol.is_empty() && !symbol.contains([';', '\t']) && is_number(price))
-}
-
-pub(super) fn is_time(text: &str) -> bool {
-    // A price would pass for a moment early in 1970.
-    let is_small = text.parse::<f64>().is_ok_and(|number| number < 1e7);
-    let is_moment = || !is_small && TimeReader::new(TimeZone::UTC, None).read(text).is_ok();
-    spreadsheet_day(text).is_some() || is_moment() || moment::order_evidence(text) != OrderEvidence::NotNeeded
-}
-
-/// Or a gap.
-pub(super) fn is_number(text: &str) -> bool {
-    let unsigned = text.strip_prefix('-').unwrap_or(text);
-    text.parse::<f64>().is_ok() || !matches!(price::read(unsigned, DecimalMark::Point), Err(DecodeError::Price(_)))
-}
-
-/// Whether the line names a price column beside a date or a symbol.
-pub fn is_price_header(line: &str) -> bool {
-    let input = Input::default();
-    DELIMITERS.into_iter().any(|delimiter| {
-        let header: Row<'_> = cells(line, delimiter).take(30).collect();
-        let has = |field| column_of(&input, &header, field).is_some();
-        header.len() > 1 && has(Field::Price) && (has(Field::Date) || has(Field::Time) || has(Field::Symbol))
-    })
 }

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::cells::{cells, is_blank};
-use super::is_price_header;
 use crate::base::event::Event;
 use crate::base::time::DAY;
 use crate::config::DecimalMark;
-use crate::decode::assemble::Assembler;
-use crate::decode::{DecodeError, Moment};
+use crate::decode::error::DecodeError;
+use crate::decode::event::assemble::Assembler;
+use crate::decode::shapes::column_names::is_price_header;
+use crate::decode::syntax::cells::{cells, is_blank};
+use crate::decode::syntax::moment::Moment;
 
 /// 1 January 1970 as a spreadsheet counts days.
 const SPREADSHEET_EPOCH: i64 = 25_569;

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::HeaderError;
-use super::price_header::{Row, column, is_number, is_time};
+use super::error::HeaderError;
 use super::prices::Column;
-use crate::decode::guess::content;
+use super::rows::{Row, column, is_number, is_time};
+use crate::decode::syntax::content;
 
 /// One symbol's prices of one moment differ by less than this, and its neighbouring prices by less than that.
 const SPREAD: f64 = 0.002;

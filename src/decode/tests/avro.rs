@@ -3,8 +3,12 @@ use proptest::prelude::*;
 use super::{events_of, read, seeded};
 use crate::base::event::Event;
 use crate::config::Profile::{Market, Web};
-use crate::decode::value::Value;
-use crate::decode::{AvroSchema, DecodeError, Decoder, Input, Message, Schema, SchemaId};
+use crate::decode::binary::avro_schema::AvroSchema;
+use crate::decode::binary::message::{Message, Schema};
+use crate::decode::decoder::Decoder;
+use crate::decode::error::{DecodeError, SchemaId};
+use crate::decode::input::Input;
+use crate::decode::syntax::value::{Limits, Value};
 
 const TRADE: &str = r#"{"type":"record","name":"Trade","namespace":"feed","fields":[
     {"name":"ts","type":["null",{"type":"long","logicalType":"timestamp-micros"}]},
@@ -32,6 +36,14 @@ fn decode(schema: &str, body: &[u8]) -> Result<String, DecodeError> {
 }
 
 #[test]
+fn bytes_at_the_top_are_read_with_or_without_their_length() {
+    // The first byte of the last says that 25 follow, as they do.
+    for body in [&b"2026-04-01,AB,8.5"[..], b"\x222026-04-01,AB,8.5", b"2026-04-01,AB,8.5000000000"] {
+        assert_eq!(decode(r#""bytes""#, body), Ok("2026-04-01T00:00:00Z AB 8.5".to_owned()), "{body:?}");
+    }
+}
+
+#[test]
 fn the_examples_of_the_specification_read_as_it_says() {
     let record =
         r#"{"type":"record","name":"test","fields":[{"name":"a","type":"long"},{"name":"b","type":"string"}]}"#;
@@ -42,7 +54,10 @@ fn the_examples_of_the_specification_read_as_it_says() {
         (r#""long""#, b"\x7f", "-64"),
         (r#""long""#, b"\x80\x01", "64"),
     ] {
-        assert_eq!(AvroSchema::parse([schema]).unwrap().read(bytes, 32, 100), Value::from_json(json, 32));
+        assert_eq!(
+            AvroSchema::parse([schema]).unwrap().read(bytes, Limits::new(100, 32)),
+            Value::from_json(json, Limits::new(100, 32))
+        );
     }
 }
 
@@ -67,7 +82,7 @@ fn a_null_referrer_is_unknown_and_an_empty_one_was_not_sent() {
 #[test]
 fn a_few_bytes_cannot_ask_for_endless_work() {
     let nulls = decode(r#"{"type":"array","items":"null"}"#, &long(i64::MAX));
-    assert_eq!(nulls, Err(DecodeError::Avro("it holds too many values")));
+    assert_eq!(nulls, Err(DecodeError::TooManyValues { limit: 10_160 }));
     let endless = decode(r#"{"type":"record","name":"A","fields":[{"name":"a","type":"A"}]}"#, b"");
     assert_eq!(endless, Err(DecodeError::TooDeep { limit: 32 }));
 }

@@ -5,8 +5,11 @@ use proptest::prelude::*;
 
 use super::{events_of, seeded};
 use crate::config::Profile;
-use crate::decode::network::{address, network};
-use crate::decode::{AllowEntries, AllowList, ClientRules, Decoder, Input};
+use crate::decode::address::allow::{AllowEntries, AllowList};
+use crate::decode::address::client::ClientRules;
+use crate::decode::address::network::{address, network};
+use crate::decode::decoder::Decoder;
+use crate::decode::input::Input;
 
 fn client(peer: &str, forwarded_for: &str, ipv6_prefix: u8) -> Option<String> {
     let rules = ClientRules { trusted_proxies: network("10.0.0.0/8").into_iter().collect(), ipv6_prefix };

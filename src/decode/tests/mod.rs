@@ -10,9 +10,12 @@ mod tables;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{DecodeError, Decoder, Input, Moment};
 use crate::base::event::Event;
 use crate::config::Profile;
+use crate::decode::decoder::Decoder;
+use crate::decode::error::DecodeError;
+use crate::decode::input::Input;
+use crate::decode::syntax::moment::Moment;
 
 pub fn seeded() -> Config {
     Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 512, ..Config::default() }

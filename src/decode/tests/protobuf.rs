@@ -3,7 +3,11 @@ use proptest::prelude::*;
 
 use super::{events_of, read, read_with, seeded};
 use crate::config::Profile::{self, Market, Web};
-use crate::decode::{DecodeError, Decoder, Input, Message, ProtobufSchema, Schema};
+use crate::decode::binary::message::{Message, Schema};
+use crate::decode::binary::protobuf_schema::ProtobufSchema;
+use crate::decode::decoder::Decoder;
+use crate::decode::error::DecodeError;
+use crate::decode::input::Input;
 
 const TRADES: &str = r#"syntax = "proto3"; package feed;
     import "confluent/meta.proto"; import "confluent/type/decimal.proto"; import "google/protobuf/timestamp.proto";
@@ -123,15 +127,15 @@ fn the_limits_of_json_hold() {
     let logs = otlp(&nested(5, nested(1, "x".repeat(100))));
     let limited = |max_record_bytes, max_nesting| Input { max_record_bytes, max_nesting, ..Input::default() };
     assert_eq!(read_with(Web, &limited(100, 32), &logs), Err(DecodeError::TooLong { limit: 100 }));
-    assert_eq!(read_with(Web, &limited(1_000, 7), &logs), Err(DecodeError::TooDeep { limit: 7 }));
-    assert!(trade(b"\0", &nested(2, "").repeat(300_000)).unwrap_err().to_string().contains("too many values"));
+    assert_eq!(read_with(Web, &limited(1_000, 1), &logs), Err(DecodeError::TooDeep { limit: 1 }));
+    assert!(matches!(trade(b"\0", &nested(2, "").repeat(100_000)), Err(DecodeError::TooManyValues { .. })));
 }
 
 #[test]
 fn values_are_counted_before_the_message_is_built() {
     // Building it would end at the damage, and name that.
     let damaged = [nested(1, nested(2, "").repeat(1_100_000)), vec![0x0f]].concat();
-    assert!(trade(b"\0", &damaged).unwrap_err().to_string().contains("too many values"));
+    assert!(matches!(trade(b"\0", &damaged), Err(DecodeError::TooManyValues { .. })));
     let unknown_field = nested(9, vec![1; 2_000_000]);
     let price = [&[4 << 3 | 5][..], &8.6f32.to_le_bytes()].concat();
     assert!(
@@ -147,6 +151,38 @@ fn otlp_logs_need_no_registry_and_text_may_still_begin_with_a_line_break() {
     assert_eq!(read(Web, [b"\n", &line[..]].concat()), expected);
     let span = nested(1, [7; 16]);
     assert_eq!(read(Web, otlp(&span)), Err(DecodeError::Binary));
+}
+
+#[test]
+fn the_limit_on_values_holds_for_each_record_of_otlp_and_not_for_the_batch() {
+    const RECORDS: usize = 30;
+    const ATTRIBUTES: usize = 2_000;
+    let line = r#"192.0.2.7 - - [01/Apr/2026:09:30:15 +0000] "GET / HTTP/1.1" 200 5"#;
+    let record = [nested(5, nested(1, line)), nested(6, "").repeat(ATTRIBUTES)].concat();
+    let binary = nested(1, nested(2, nested(2, record).repeat(RECORDS)));
+    let record = serde_json::json!({"body": {"stringValue": line}, "attributes": vec![0; ATTRIBUTES]});
+    let json = serde_json::json!({"resourceLogs": [{"scopeLogs": [{"logRecords": vec![&record; RECORDS]}]}]});
+    let input = Input { max_record_bytes: 130_000, ..Input::default() };
+    for batch in [binary, json.to_string().into_bytes()] {
+        assert_eq!(read_with(Web, &input, batch).unwrap().lines().count(), RECORDS);
+    }
+    let other_batch = serde_json::json!(vec![&record; RECORDS]).to_string();
+    assert!(matches!(read_with(Web, &input, other_batch), Err(DecodeError::TooManyValues { .. })));
+}
+
+#[test]
+fn the_types_that_a_registry_has_built_in_need_no_reference() {
+    let schema = "syntax = 'proto3'; import 'google/type/datetime.proto'; import 'google/type/latlng.proto';
+        import 'google/type/dayofweek.proto'; import 'google/type/interval.proto';
+        message Trade {
+            google.type.DateTime ts = 1; string symbol = 2; int32 price = 3;
+            google.type.LatLng place = 4; google.type.DayOfWeek weekday = 5; google.type.Interval session = 6;
+        }";
+    let civil = [number(1, 2026), number(2, 4), number(3, 1), number(4, 11), number(5, 30)].concat();
+    let time = [civil, nested(8, number(1, 7_200))].concat();
+    let body = [nested(1, time), nested(2, "AB"), number(3, 8), nested(4, number(1, 1)), number(5, 3)].concat();
+    let event = decode(Market, &[("trade", schema)], None, &[&b"\0\0\0\0\x07\0"[..], &body].concat());
+    assert_eq!(event, Ok("2026-04-01T09:30:00Z AB 8".to_owned()));
 }
 
 proptest! {

@@ -5,8 +5,13 @@ use serde_json::json;
 
 use super::{events_of, read, read_with, seeded};
 use crate::config::Profile::{Market, Web};
-use crate::decode::value::Value;
-use crate::decode::{DecodeError, Decoder, Input, Message, Shape, Shapes};
+use crate::decode::binary::message::Message;
+use crate::decode::decoder::Decoder;
+use crate::decode::error::DecodeError;
+use crate::decode::input::Input;
+use crate::decode::shapes::catalog::Shapes;
+use crate::decode::shapes::shape::Shape;
+use crate::decode::syntax::value::{Limits, Value};
 
 const START: &str = "192.0.2.7 - - [01/Mar/2026:10:00:07 +0000]";
 const READ: &str = "2026-03-01T10:00:07Z default 192.0.2.7";
@@ -179,7 +184,7 @@ proptest! {
     #[test]
     fn json_is_read_as_serde_json_reads_it(json in any_json()) {
         let text = json.to_string();
-        prop_assert_eq!(serde_json::to_value(Value::from_json(&text, 32).unwrap()).unwrap(), json);
+        prop_assert_eq!(serde_json::to_value(Value::from_json(&text, Limits::new(1_000, 32)).unwrap()).unwrap(), json);
     }
 
     #[test]

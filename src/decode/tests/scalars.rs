@@ -4,8 +4,8 @@ use proptest::prelude::*;
 
 use super::seeded;
 use crate::config::{DateOrder, DecimalMark};
-use crate::decode::moment::TimeReader;
-use crate::decode::price;
+use crate::decode::syntax::moment::TimeReader;
+use crate::decode::syntax::price;
 
 fn time(text: &str, order: Option<DateOrder>) -> Option<String> {
     TimeReader::new(TimeZone::fixed(tz::offset(2)), order).read(text).ok().map(|moment| moment.to_string())

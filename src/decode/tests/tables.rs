@@ -2,7 +2,9 @@ use proptest::prelude::*;
 
 use super::{events_of, seeded};
 use crate::config::Profile;
-use crate::decode::{Conventions, Decoder, Input, Table};
+use crate::decode::decoder::Decoder;
+use crate::decode::input::Input;
+use crate::decode::{Conventions, Table};
 
 /// The events of a file, read as `files` reads it.
 fn events(profile: Profile, file: &[u8]) -> String {
@@ -12,7 +14,7 @@ fn events(profile: Profile, file: &[u8]) -> String {
     rows().for_each(|row| conventions.observe(&table, 0, row));
     let Conventions { date_order, decimal_mark, .. } = conventions;
     let mut decoder = Decoder::new(profile, &Input { date_order, decimal_mark, ..Input::default() });
-    events_of(|mut emit| rows().try_for_each(|row| decoder.decode_row(&table, row, &mut emit))).unwrap()
+    events_of(|mut emit| rows().try_for_each(|row| table.decode(&mut decoder, row, &mut emit))).unwrap()
 }
 
 /// What the `csv` crate writes for the columns in this order.

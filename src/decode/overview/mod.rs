@@ -1,0 +1,4 @@
+//! Warnings about the events as a whole.
+
+mod cadence;
+pub mod doubts;
