@@ -22,7 +22,7 @@ const LAYERS: &[&[&str]] = &[
 ];
 
 /// The modules whose files still form circles.
-const WITH_CIRCLES: &[&str] = &["web", "engine", "incident", "eval", "files"];
+const WITH_CIRCLES: &[&str] = &["web", "engine", "incident", "eval"];
 
 /// As in `["kafka", "client", "reader"]`.
 type Names = Vec<String>;

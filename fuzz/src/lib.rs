@@ -21,8 +21,6 @@ pub mod files {
     pub mod symbol;
 
     pub use blocks::Blocks;
-    use error::FileError;
-    use progress::progress_bar;
 }
 
 #[path = "../../src/config"]

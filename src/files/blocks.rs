@@ -7,7 +7,7 @@ use std::sync::Arc;
 use indicatif::ProgressBar;
 use memchr::memmem;
 
-use super::FileError;
+use super::error::FileError;
 use super::lines::{Chunk, Chunks};
 use super::open::{self, Stream};
 use crate::base::event::Event;
@@ -69,8 +69,15 @@ impl Blocks {
     pub fn open(paths: &[PathBuf], profile: Option<Profile>, input: &Input) -> Result<Self, FileError> {
         let (files, size) = open::expand(paths)?;
         let look = if size.is_some() { "reading {wide_bar} {bytes} of {total_bytes}" } else { "reading {bytes}" };
-        let progress = super::progress_bar(size, look);
+        let progress = super::progress::progress_bar(size, look);
         Ok(Self { profile, input: input.clone(), waiting: files.into_iter().enumerate(), current: None, progress })
+    }
+
+    /// Takes a block back, to use its memory for the next.
+    pub(super) fn recycle(&mut self, block: Block) {
+        if let Some(file) = self.current.as_mut() {
+            file.chunks.spare = block.chunk.bytes;
+        }
     }
 
     fn advance(&mut self) -> Result<Option<Block>, FileError> {

@@ -2,8 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::FileError;
 use super::blocks::{Block, Blocks, Layout};
+use super::error::FileError;
 use crate::base::event::Event;
 use crate::base::text;
 use crate::base::time::Millis;
@@ -105,11 +105,16 @@ impl Report {
 /// Gives every event to one of the sinks, of which each thread makes its own, and returns them.
 pub fn read_events<S: Sink>(blocks: Blocks, new_sink: impl Fn() -> S + Sync) -> Result<(Vec<S>, Report), FileError> {
     let blocks = Mutex::new(blocks);
-    let next_block = || blocks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next_block = |done: Option<Block>| {
+        let mut blocks = blocks.lock().unwrap_or_else(PoisonError::into_inner);
+        done.into_iter().for_each(|block| blocks.recycle(block));
+        blocks.next()
+    };
     let shares = rayon::broadcast(|_| {
         let (mut sink, mut report) = (new_sink(), Report::default());
-        while let Some(block) = next_block() {
-            decode_block(&block?, &mut sink, &mut report);
+        let mut done = None;
+        while let Some(block) = next_block(done.take()) {
+            decode_block(done.insert(block?), &mut sink, &mut report);
             sink.pause();
         }
         Ok((sink, report))

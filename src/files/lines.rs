@@ -44,6 +44,8 @@ impl Chunk {
 pub struct Chunks<R> {
     stream: R,
     longest_line: usize,
+    /// A buffer whose chunk is done with. Fresh memory would cost a page fault for every few lines.
+    pub spare: Vec<u8>,
     /// The start of the line that the last chunk stopped before.
     carried: Vec<u8>,
     next_line: u64,
@@ -54,11 +56,13 @@ pub struct Chunks<R> {
 impl<R: Read> Chunks<R> {
     /// A line longer than `longest_line` comes cut short, but still too long, so that the decoder refuses it.
     pub fn new(stream: R, longest_line: usize) -> Self {
-        Self { stream, longest_line, carried: Vec::new(), next_line: 1, ends_in_cr: None }
+        Self { stream, longest_line, spare: Vec::new(), carried: Vec::new(), next_line: 1, ends_in_cr: None }
     }
 
     pub fn next(&mut self) -> io::Result<Option<Chunk>> {
-        let mut bytes = std::mem::take(&mut self.carried);
+        let mut bytes = std::mem::take(&mut self.spare);
+        bytes.clear();
+        bytes.append(&mut self.carried);
         loop {
             // What is here is part of one line. The 2 leave room for a CR that would not count.
             bytes.truncate(self.longest_line + 2);
@@ -72,7 +76,7 @@ impl<R: Read> Chunks<R> {
                 break;
             }
             if let Some(end) = memrchr(b'\n', &bytes[known..]) {
-                self.carried = bytes.split_off(known + end + 1);
+                self.carried.extend(bytes.drain(known + end + 1..));
                 break;
             }
         }

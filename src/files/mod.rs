@@ -17,7 +17,6 @@ mod symbol;
 
 pub use allow::{AllowSources, load_input};
 pub use blocks::Blocks;
-use error::FileError;
 pub use events::{Report, Sink, read_events};
 pub use geo::follow_geo;
 pub use pile::Pile;

@@ -8,7 +8,7 @@ use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::ProgressBar;
 
-use super::FileError;
+use super::error::FileError;
 use super::json_lines::{self, JsonLines};
 use crate::decode::lenient_text;
 

@@ -1,7 +1,7 @@
 //! Files as Kafka records, each of which can be read without its file's header.
 
-use super::FileError;
 use super::blocks::Blocks;
+use super::error::FileError;
 use super::events::Report;
 use crate::base::event::Event;
 use crate::base::time::{DAY, Millis};

@@ -1,5 +1,7 @@
 //! The way in: `cad replay`, `cad check`, the Schema Registry and allow-lists that change.
 
+#[path = "../geo/mod.rs"]
+mod mmdb;
 mod registry;
 
 use std::collections::BTreeSet;
@@ -179,7 +181,10 @@ fn while_the_registry_is_down_the_service_waits_and_dead_letters_nothing() {
     // A proxy in front of the registry has a 404 of its own, which says nothing about the schema.
     registry.listen(&[503, 404, 404, 401]);
     instance.until_metric("cad_events_total", |events| events == lines.len() as f64);
-    let asked = [7, 7, i32::MAX, 7, 7].map(|id| format!("/schemas/ids/{id}"));
+    let asked = [7, 7, i32::MAX, 7, 7].map(|id| match id {
+        7 => format!("/schemas/ids/7?subject={}-value", deployment.input),
+        _ => format!("/schemas/ids/{id}"),
+    });
     assert_eq!(
         registry.requests(),
         asked,
@@ -285,6 +290,26 @@ fn a_schema_that_cannot_be_used_costs_only_its_own_records() {
 }
 
 #[test]
+fn a_schema_and_its_references_are_sought_in_the_context_of_the_topics_subject() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    send(&deployment, &[framed(3, &avro(&traffic::request(START, 0, "192.0.2.7", "/")))]);
+    let referring = r#"{"type":"record","name":"Log","fields":[{"name":"message","type":"Hit"}]}"#;
+    let (subject, references) =
+        (format!("{}-value", deployment.input), json!([{"name": "Hit", "subject": "hit", "version": 2}]));
+    let registry = Registry::down(vec![
+        ("/schemas/ids/3", json!({"schema": r#""long""#})),
+        (
+            format!("/schemas/ids/3?subject={subject}").leak(),
+            json!({"schema": referring, "references": references, "subject": format!(":.eu:{subject}")}),
+        ),
+        ("/subjects/%3A%2Eeu%3Ahit/versions/2?deleted=true", json!({"schema": HIT})),
+    ]);
+    registry.listen(&[]);
+    let said = check(&deployment, &format!("--schema-registry {}", registry.url())).succeeds();
+    assert_says(&said, &["1 event, 0 unreadable"]);
+}
+
+#[test]
 fn neither_an_id_that_the_registry_cannot_parse_nor_a_header_that_is_no_text_stops_the_rest() {
     let deployment = Deployment::new(Kafka::any(), WEB, 1);
     let hit = traffic::request(START, 0, "192.0.2.7", "/");
@@ -357,5 +382,19 @@ fn a_changed_allow_list_takes_effect_without_a_restart_and_a_broken_one_does_not
     instance.until("the incident closed", |_| deployment.alerts().iter().any(|alert| alert["state"] == "closed"));
     let others: Vec<_> = (1..BOTS).filter(|bot| !matches!(bot, 2 | 3)).map(|bot| format!("198.19.0.{bot}")).collect();
     assert_eq!(members(&deployment.alerts()), others.iter().map(String::as_str).collect());
+    instance.terminate();
+}
+
+#[test]
+fn a_changed_database_of_networks_is_read_again_and_a_broken_one_is_not() {
+    let (deployment, directory) = (Deployment::new(Kafka::any(), WEB, 1), tempfile::tempdir().unwrap());
+    let (file, network) = (directory.path().join("networks.mmdb"), [192, 0, 2, 0].into());
+    std::fs::write(&file, mmdb::database(network, &json!({"autonomous_system_number": 64500}))).unwrap();
+    let instance = Instance::spawn(deployment.command("").arg("--geo").arg(&file));
+    instance.until_printed("--geo databases read");
+    std::fs::write(&file, "half a download").unwrap();
+    instance.until_printed("the --geo databases stay as they were");
+    std::fs::write(&file, mmdb::database(network, &json!({"autonomous_system_number": 64501}))).unwrap();
+    instance.until("it is read again", |it| it.printed().matches("--geo databases read").count() == 2);
     instance.terminate();
 }

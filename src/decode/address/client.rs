@@ -62,17 +62,22 @@ impl ClientRules {
 /// As `Ipv4Addr` would parse it, in a third of the time.
 #[inline]
 fn is_ipv4(text: &str) -> bool {
-    let (mut dots, mut digits, mut value, mut is_sound) = (0, 0, 0u32, true);
-    // Where the dots fall is a toss-up, so there is no branch for them.
-    for byte in text.bytes().take(16) {
-        let (is_dot, digit) = (byte == b'.', u32::from(byte.wrapping_sub(b'0')));
-        is_sound &= (is_dot & (digits > 0)) | ((digit < 10) & ((value > 0) | (digits == 0)));
-        let kept = u32::from(!is_dot);
-        (dots, digits, value) =
-            (dots + 1 - kept, (digits + 1) * kept, value.wrapping_mul(10).wrapping_add(digit) * kept);
-        is_sound &= value < 256;
+    let mut rest = text.as_bytes();
+    for is_last in [false, false, false, true] {
+        rest = match rest {
+            [b'1', b'0'..=b'9', b'0'..=b'9', rest @ ..]
+            | [b'2', b'0'..=b'4', b'0'..=b'9', rest @ ..]
+            | [b'2', b'5', b'0'..=b'5', rest @ ..]
+            | [b'1'..=b'9', b'0'..=b'9', rest @ ..]
+            | [b'0'..=b'9', rest @ ..] => rest,
+            _ => return false,
+        };
+        match rest {
+            [b'.', next @ ..] if !is_last => rest = next,
+            _ => return is_last && rest.is_empty(),
+        }
     }
-    is_sound && dots == 3 && digits > 0
+    false
 }
 
 /// W3C logs write the space after a comma as `+` or `%20`.

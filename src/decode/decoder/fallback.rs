@@ -19,8 +19,8 @@ pub const GUESSED: &str = "fields found by name and content";
 const DEEPEST_GUESS: usize = 6;
 
 fn guessed(escape: Escape, host_in_url: bool) -> Shape {
-    let mut shape = Shape::default();
-    (shape.name, shape.escape, shape.host_in_url) = (GUESSED.to_owned(), escape, host_in_url);
+    let mut shape = Shape::named(GUESSED);
+    (shape.escape, shape.host_in_url) = (escape, host_in_url);
     shape
 }
 

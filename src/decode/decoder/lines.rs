@@ -1,6 +1,8 @@
 //! Reading text: a line, several lines, or JSON.
 
+use super::combined;
 use super::pass::{Outer, Pass, is_json};
+use crate::config::Profile;
 use crate::decode::binary::otlp;
 use crate::decode::error::DecodeError;
 use crate::decode::guess::line;
@@ -16,6 +18,14 @@ impl Pass<'_> {
         let text = if text.starts_with('\0') { text.trim_start_matches('\0') } else { text };
         let text = text.strip_prefix('\u{feff}').unwrap_or(text).trim_ascii();
         let rules = self.rules;
+        if rules.profile == Profile::Web && rules.own.lines.is_empty() && self.unused.is_none() && self.survey.is_none()
+        {
+            let mut fields = Fields::default();
+            if combined::read(text, &mut fields).is_some() && self.event(&combined::SHAPE, &fields, outer).is_ok() {
+                self.note(&combined::SHAPE.name);
+                return Ok(());
+            }
+        }
         let may_be_flat_json =
             text.starts_with('{') && self.unused.is_none() && !rules.own.lines.iter().any(Shape::is_bracketed);
         if may_be_flat_json && let Some((shape, fields)) = &self.flat.read(text, rules.profile, rules.objects()) {

@@ -1,5 +1,6 @@
 //! Peeling a record from the outside in: framing, batch, envelopes, then the line or object itself.
 
+mod combined;
 mod fallback;
 pub mod flat;
 mod framing;

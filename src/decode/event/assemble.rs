@@ -129,7 +129,7 @@ impl Assembler {
         let (url_host, path) = split_url(&url);
         let is_bare = shape.path_lacks_slash && !path.starts_with('/');
         let mut target = if is_bare { Cow::Owned(format!("/{path}")) } else { Cow::Borrowed(path) };
-        let query = fields.value(Field::Query).trim_start_matches('?');
+        let query = fields[Field::Query].map_or("", |_| fields.value(Field::Query).trim_start_matches('?'));
         if !query.is_empty() && !target.is_empty() && !target.contains('?') {
             target.to_mut().extend(["?", &shape.escape.url(query)]);
         }
@@ -232,6 +232,13 @@ fn referrer(logged: &str) -> Option<&str> {
 /// Method and URL, both empty when the client sent something else, such as a TLS handshake.
 #[inline]
 fn split_request(line: &str) -> (&str, &str) {
+    // Nine in ten are of this form.
+    if let Some(url) = line
+        .strip_prefix("GET ")
+        .and_then(|rest| rest.strip_suffix(" HTTP/1.1").or_else(|| rest.strip_suffix(" HTTP/2.0")))
+    {
+        return ("GET", url);
+    }
     let method_length = line.bytes().take_while(|byte| byte.is_ascii_alphabetic() || b"-_".contains(byte)).count();
     let (method, rest) = line.split_at(method_length);
     let Some(rest) = rest.strip_prefix(' ').filter(|_| !method.is_empty()) else { return ("", "") };

@@ -38,12 +38,16 @@ pub fn separator(line: &str) -> char {
     let (mark, rest) = (char::from(line.as_bytes()[at]), &line[at + 1..]);
     let is_one_value = |text: &str| {
         let text = text.trim_matches(['[', ']', ' ']);
-        !text.contains(' ') || is_time(text) || is_request_line(text) || (text.starts_with('"') && text.ends_with('"'))
+        !text.contains(' ') || is_time(text)
     };
     // With a space after it, the mark can also end a container's name, or stand in a list of hops.
     let second = rest.split(mark).next().unwrap_or_default();
-    let is_spaced_well = !rest.starts_with(' ') || (is_one_value(second) && !(mark == ',' && is_hops(second)));
-    let ends_value = is_one_value(&line[first..at]) && is_spaced_well;
+    let is_spaced_well = || {
+        !rest.starts_with(' ')
+            || ((is_one_value(second) || is_request_line(second.trim_matches([' ', '"'])))
+                && !(mark == ',' && is_hops(second)))
+    };
+    let ends_value = is_one_value(&line[first..at]) && is_spaced_well();
     // A comma can also stand before the fraction of a second, or between hops.
     let is_frequent = line.matches(mark).nth(2).is_some() && !(mark == ',' && line.contains("] \""));
     if ends_value && is_frequent { mark } else { ' ' }

@@ -187,9 +187,13 @@ fn is_missed(field: Field, text: &str, fields: &Fields<'_>, clients: &ClientRule
         _ if fields[Field::Account] == Some(text) => false,
         Field::ForwardedFor => {
             // An address with a port is the peer again, or a backend.
-            let is_forwarded = is_hops(text) && content::split_port(text).1.is_none();
-            let is_left_at_proxy = !is_hops(own) && peer.split(',').all(|hop| clients.trusts(hop.trim_ascii()));
-            is_left_at_proxy && is_forwarded && !text.split(',').all(|hop| clients.trusts(hop.trim_ascii()))
+            let is_forwarded = || is_hops(text) && content::split_port(text).1.is_none();
+            let is_trusted = |hops: &str| hops.split(',').all(|hop| clients.trusts(hop.trim_ascii()));
+            !clients.trusted_proxies.is_empty()
+                && is_forwarded()
+                && !is_hops(own)
+                && is_trusted(peer)
+                && !is_trusted(text)
         }
         Field::Query => {
             let has_no_place = fields[field].is_none() && fields.value(Field::Request).is_empty();
@@ -197,13 +201,14 @@ fn is_missed(field: Field, text: &str, fields: &Fields<'_>, clients: &ClientRule
         }
         Field::UserAgent => content::is_browser(text) && !own.contains("Mozilla") && !content::is_agent(own),
         _ => {
-            let has_none = own.is_empty() && fields[Field::Route].is_none() && !fields.text(Field::Url).contains("://");
+            let has_none =
+                || own.is_empty() && fields[Field::Route].is_none() && !fields.text(Field::Url).contains("://");
             let is_referrer = fields[Field::Referrer] == Some(text);
-            has_none
+            content::is_site(text)
+                && has_none()
                 && !is_referrer
-                && !fields.text(Field::Request).contains("://")
                 && text != peer
-                && content::is_site(text)
+                && !fields.text(Field::Request).contains("://")
         }
     }
 }

@@ -113,6 +113,11 @@ pub struct Shape {
 pub struct MappingError(pub String);
 
 impl Shape {
+    /// One that matches nothing, for fields that were found another way.
+    pub fn named(name: &str) -> Self {
+        Self { name: name.to_owned(), ..Self::default() }
+    }
+
     pub fn from_log_format(pasted: &str) -> Result<Self, FormatError> {
         let template = log_format::template(pasted)?;
         let (may_lack_time, line) = (!template.has(Field::Time), Some(template));

@@ -30,6 +30,8 @@ struct Registered {
     schema: String,
     schema_type: Option<String>,
     references: Option<Vec<Reference>>,
+    /// It begins with its context, as in `:.staging:hits-value`, unless that is the default one.
+    subject: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Deserialize)]
@@ -56,7 +58,8 @@ enum Answer {
 
 pub struct Registry {
     access: RegistryAccess,
-    known: HashMap<SchemaId, (Schema, Instant)>,
+    /// By topic, as each context has ids of its own.
+    known: HashMap<(SchemaId, String), (Schema, Instant)>,
     outage: Option<(Unavailable, Instant)>,
 }
 
@@ -66,29 +69,38 @@ impl Registry {
     }
 
     /// Asks only for an id that it has not seen, and after a failure not before a pause.
-    pub fn schema(&mut self, id: SchemaId) -> Result<&Schema, Unavailable> {
+    pub fn schema(&mut self, id: SchemaId, topic: &str) -> Result<&Schema, Unavailable> {
+        let key = (id, topic.to_owned());
         let is_current = |(schema, since): &(Schema, Instant)| {
             !matches!(schema, Schema::Unusable(_)) || since.elapsed() < UNKNOWN_FOR
         };
-        if !self.known.get(&id).is_some_and(is_current) {
+        if !self.known.get(&key).is_some_and(is_current) {
             if let Some((outage, _)) = self.outage.as_ref().filter(|(_, since)| since.elapsed() < RETRY_PAUSE) {
                 return Err(outage.clone());
             }
-            let schema = self.fetch(id).inspect_err(|outage| self.outage = Some((outage.clone(), Instant::now())))?;
+            let schema =
+                self.fetch(id, topic).inspect_err(|outage| self.outage = Some((outage.clone(), Instant::now())))?;
             if self.known.len() >= MOST_SCHEMAS_KEPT {
                 self.known.clear();
             }
-            self.known.insert(id, (schema, Instant::now()));
+            self.known.insert(key.clone(), (schema, Instant::now()));
         }
-        Ok(&self.known[&id].0)
+        Ok(&self.known[&key].0)
     }
 
-    fn fetch(&mut self, id: SchemaId) -> Result<Schema, Unavailable> {
+    fn fetch(&mut self, id: SchemaId, topic: &str) -> Result<Schema, Unavailable> {
         if matches!(id, SchemaId::Number(number) if number > HIGHEST_ID) {
             return Ok(Schema::Unusable("no registry has an id that high".to_owned()));
         }
-        let kind = if matches!(id, SchemaId::Number(_)) { "ids" } else { "guids" };
-        let Some(registered) = self.get(&format!("schemas/{kind}/{id}"))? else {
+        let found = match id {
+            SchemaId::Guid(_) => self.get(&format!("schemas/guids/{id}"))?,
+            // The subject finds the context. Some registries then refuse an id whose subject is named another way.
+            SchemaId::Number(_) => match self.get(&format!("schemas/ids/{id}?subject={topic}-value"))? {
+                None => self.get(&format!("schemas/ids/{id}"))?,
+                found => found,
+            },
+        };
+        let Some(registered) = found else {
             return Ok(Schema::Unusable("the registry does not have it".to_owned()));
         };
         let kind = registered.schema_type.clone();
@@ -112,7 +124,11 @@ impl Registry {
         seen: &mut Vec<Reference>,
         texts: &mut Vec<(String, String)>,
     ) -> Result<(), Unavailable> {
-        for reference in registered.references.unwrap_or_default() {
+        let context = registered.subject.as_deref().and_then(|it| Some(it.strip_prefix(":.")?.split_once(':')?.0));
+        for mut reference in registered.references.unwrap_or_default() {
+            if let Some(context) = context.filter(|_| !reference.subject.starts_with(":.")) {
+                reference.subject = format!(":.{context}:{}", reference.subject);
+            }
             if seen.contains(&reference) || seen.len() >= MOST_REFERENCES {
                 continue;
             }
@@ -155,7 +171,7 @@ impl Registry {
     /// An id for which a working registry gives a schema, or says in its own words that it has none.
     fn sound_id(&self) -> u32 {
         let found = self.known.iter().find_map(|known| match known {
-            (&SchemaId::Number(number), (Schema::Avro(_) | Schema::Protobuf(_), _)) => Some(number),
+            (&(SchemaId::Number(number), _), (Schema::Avro(_) | Schema::Protobuf(_), _)) => Some(number),
             _ => None,
         });
         found.unwrap_or(HIGHEST_ID)

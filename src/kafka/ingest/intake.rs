@@ -32,7 +32,7 @@ impl Intake {
         };
         match (self.decoder.decode_message(message, None, emit), &mut self.registry) {
             (Err(DecodeError::NeedsSchema(id)), Some(registry)) => {
-                Ok(self.decoder.decode_message(message, Some(registry.schema(id)?), emit))
+                Ok(self.decoder.decode_message(message, Some(registry.schema(id, record.topic())?), emit))
             }
             (outcome, _) => Ok(outcome),
         }

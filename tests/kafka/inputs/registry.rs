@@ -19,7 +19,7 @@ pub struct Registry {
 }
 
 impl Registry {
-    /// Holds a port, and refuses connections to it. `answers` are by path.
+    /// Holds a port, and refuses connections to it. `answers` are by path. One with a subject comes first.
     pub fn down(answers: Vec<(&'static str, Value)>) -> Self {
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
         socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into()).unwrap();
@@ -49,8 +49,10 @@ impl Registry {
         let (answers, requests, mut failures) = (self.answers.clone(), Arc::clone(&self.requests), failures.iter());
         server::serve(TcpListener::from(self.socket.try_clone().unwrap()), tls, move |request| {
             requests.lock().unwrap().push(request.path.clone());
-            let is_id = request.path.strip_prefix("/schemas/ids/").is_some_and(|id| id.parse::<i32>().is_ok());
-            match (failures.next(), answers.iter().find(|(known, _)| *known == request.path)) {
+            let bare = request.path.split("?subject=").next().unwrap();
+            let answer = |path: &str| answers.iter().find(|(known, _)| *known == path);
+            let is_id = bare.strip_prefix("/schemas/ids/").is_some_and(|id| id.parse::<i32>().is_ok());
+            match (failures.next(), answer(&request.path).or(answer(bare))) {
                 (Some(&status), _) => (status, "<html>".to_owned()),
                 _ if request.authorization != authorization => (401, String::new()),
                 (_, Some((_, answer))) => (200, answer.to_string()),
