@@ -55,6 +55,7 @@ bench-scan: build
 	benches/scan/run.sh $${CARGO_TARGET_DIR:-target}/release/cad $(BENCH)
 
 bench-kafka:
+	$(call need,wrk,sudo apt-get install wrk)
 	cargo bench --locked --bench kafka -- $(BENCH)
 
 node_modules: package-lock.json

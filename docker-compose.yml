@@ -1,5 +1,6 @@
-# Kafka, two instances of cad, `cad notify`, Alertmanager, Prometheus and Grafana. On 127.0.0.1, the dashboard is at
-# port 9464 with the token as its password, Alertmanager at 9093, Prometheus at 9090 and Grafana at 3000.
+# Kafka, two instances of cad, `cad guard`, `cad notify`, Alertmanager, Prometheus and Grafana. On 127.0.0.1, the
+# dashboard is at port 9464 with the token as its password, the guard at 9466, Alertmanager at 9093, Prometheus at 9090
+# and Grafana at 3000.
 #
 #   export CAD_HTTP_TOKEN=$(openssl rand -hex 16)
 #   docker compose up --build
@@ -57,6 +58,22 @@ services:
   cad-2:
     <<: *instance
     ports: ["127.0.0.1:9465:9464"]
+
+  # It only watches until you export CAD_MODE=block.
+  guard:
+    build: .
+    command: guard
+    environment:
+      CAD_BROKERS: kafka:9094
+      CAD_LISTEN: 0.0.0.0:9466
+      CAD_MODE: ${CAD_MODE:-watch}
+      CAD_API_KEY: ${CAD_API_KEY:-}
+      # Docker's own networks, through which a proxy on this machine reaches it.
+      CAD_TRUSTED_PROXY: 172.16.0.0/12,192.168.0.0/16
+    ports: ["127.0.0.1:9466:9466"]
+    read_only: true
+    restart: on-failure
+    depends_on: [cad]
 
   # It tells Alertmanager, and any other receiver whose variable you have exported.
   notify:

@@ -97,3 +97,19 @@ groups:
         annotations:
           summary: The {{ $labels.stage }} stage keeps failing to commit
           description: Nothing is lost, but work is done again. Check the brokers, and look for restarts.
+
+      - alert: CadGuardIsStale
+        expr: cad_guard_stale_seconds > 300 or cad_guard_ready == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A guard hears of no new incident or dismissal
+          description: It cannot read the alerts topic. Its log says why.
+
+      - alert: CadRuleIsBraked
+        expr: cad_guard_braked_rules > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A rule matches far more than its incident sent, and is not enforced
+          description: It may be hitting people. The guard's log names the incident.

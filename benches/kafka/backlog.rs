@@ -48,7 +48,7 @@ pub fn run(kafka: &Kafka) -> Vec<Row> {
     vec![Row {
         name: "backlog: events a CPU-second, to a bare consumer's",
         ratio: bare / total,
-        target: Target::AtLeast(0.5),
+        target: Target::AtLeast(0.6),
         detail: format!("{total:.2} and {bare:.2} µs an event; ingest {ingest:.2}, detect {detect:.2}"),
     }]
 }

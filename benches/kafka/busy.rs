@@ -13,6 +13,8 @@ use crate::support::{Cluster, Deployment, Instance};
 use crate::{Row, Target, usage};
 
 const RATE: i64 = 2_000;
+/// The broker needs about 10 GB of disk for 20 minutes of it.
+const HUGE_RATE: i64 = 100_000;
 const PARTITIONS: i32 = 6;
 const BUDGET_MEBIBYTES: f64 = 1024.0;
 
@@ -73,10 +75,7 @@ fn work_through(instance: &Instance, span: &Range<i64>, events: u64, mut meanwhi
         });
         meanwhile();
     }
-    // Some of the visitors' addresses fall in a CDN's ranges.
-    instance.until("all events were read", |instance| {
-        instance.metric("cad_events_total") + instance.metric("cad_edge_events_total") == events as f64
-    });
+    load::await_reading(instance, events);
     instance.until_metric("cad_lag_records{stage=\"detect\"}", |lag| lag == 0.0);
     assert_eq!(instance.metric("cad_late_events_total"), 0.0);
 }
@@ -168,6 +167,67 @@ pub fn peak(cluster: &Cluster) -> Vec<Row> {
         ratio: peak / usual,
         target: Target::AtMost(12.0),
         detail: format!("{peak:.0} and {usual:.1} s"),
+    });
+    rows
+}
+
+/// Twenty minutes at the rate, with a botnet all through them. Returns the instance's CPU time for each event.
+fn twenty_minutes(
+    cluster: &Cluster,
+    rate: i64,
+    flood: Option<Attack>,
+    judge: impl FnOnce(&Deployment, &Instance, &[Attack]),
+) -> f64 {
+    let span = START..START + 20 * MINUTE;
+    let attacks = Vec::from_iter([botnet(START)].into_iter().chain(flood));
+    let deployment = load::deployment(&cluster.kafka(), PARTITIONS);
+    let mut site = BusySite::new(&deployment, rate, &attacks);
+    site.send(span.clone());
+    // A trickle afterwards moves time on, so that the last windows close.
+    let (mut trickle, whole) = (BusySite::new(&deployment, 400, &[]), span.start..span.end + 4 * PANE);
+    trickle.send(span.end..whole.end);
+    let (events, instance) = (site.sent + trickle.sent, deployment.start(DEFAULTS));
+    load::await_reading(&instance, events);
+    work_through(&instance, &whole, events, || {});
+    let seconds = usage::cpu_seconds(instance.pid());
+    judge(&deployment, &instance, &attacks);
+    drop(instance);
+    deployment.kafka.delete_topic(&deployment.input);
+    seconds / events as f64
+}
+
+pub fn huge(cluster: &Cluster) -> Vec<Row> {
+    let mut rows = Vec::new();
+    let usual = twenty_minutes(cluster, RATE, None, |_, _, _| {});
+    let huge = twenty_minutes(cluster, HUGE_RATE, None, |deployment, instance, attacks| {
+        rows.push(memory("20 minutes at 100,000 a second: memory, to 1 GiB", instance));
+        rows.push(naming("at 100,000: a botnet named", deployment, attacks));
+    });
+    rows.push(Row {
+        name: "at 100,000: CPU time an event, to that at 2,000",
+        ratio: huge / usual,
+        target: Target::AtMost(1.2),
+        detail: format!("{:.2} and {:.2} µs", huge * 1e6, usual * 1e6),
+    });
+    rows
+}
+
+pub fn flood(cluster: &Cluster) -> Vec<Row> {
+    let (during, mut rows) = (START + 8 * MINUTE..START + 18 * MINUTE, Vec::new());
+    let flood = Attack { network: 100, clients: 1_000_000, requests_each: 10, during, logs_in: false };
+    twenty_minutes(cluster, HUGE_RATE, Some(flood), |deployment, instance, attacks| {
+        let (named, [botnet, flood]) = (named(deployment), [0, 1].map(|place| attacks[place].addresses()));
+        let others = named.iter().filter(|client| !botnet.contains(*client) && !flood.contains(*client)).count();
+        let share = |name, attackers: &BTreeSet<String>, least| {
+            let found = named.intersection(attackers).count();
+            let ratio = if others == 0 { found as f64 / attackers.len() as f64 } else { 0.0 };
+            let detail = format!("{found} of {}, and {others} others", attackers.len());
+            Row { name, ratio, target: Target::AtLeast(least), detail }
+        };
+        rows.push(memory("at 100,000 with a flood of a million: memory, to 1 GiB", instance));
+        rows.push(share("in that flood: a botnet named", &botnet, 1.0));
+        // A site's incidents have room for half a million members. Rules stop the rest.
+        rows.push(share("the flood's own addresses named", &flood, 0.25));
     });
     rows
 }

@@ -21,7 +21,7 @@ const SITE: &str = "https://shop.example";
 
 /// Addresses that each make some requests, evenly over a span of time.
 pub struct Attack {
-    /// The second number of its addresses.
+    /// The second number of its first addresses. It goes up by one for each 3,328, and by 99 at most.
     pub network: u8,
     pub clients: i64,
     pub requests_each: i64,
@@ -32,7 +32,14 @@ pub struct Attack {
 
 impl Attack {
     fn address(&self, client: i64) -> String {
-        format!("{}.{}.{}.9", 241 + client % 13, self.network, client / 13)
+        // Few share a /24, and a million fit.
+        format!(
+            "{}.{}.{}.{}",
+            241 + client % 13,
+            i64::from(self.network) + client / 3_328 % 100,
+            client / 13 % 256,
+            9 + client / 332_800
+        )
     }
 
     pub fn addresses(&self) -> BTreeSet<String> {

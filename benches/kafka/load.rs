@@ -60,6 +60,19 @@ pub fn await_end(instances: &[Instance], lines: &[Line]) {
     assert_eq!(sum("cad_late_events_total") + sum("cad_refused_events_total"), 0.0);
 }
 
+/// Waits until the instance has read so many events, for as long as it gets on.
+pub fn await_reading(instance: &Instance, events: u64) {
+    // Some of the visitors' addresses fall in a CDN's ranges.
+    let count = || instance.metric("cad_events_total") + instance.metric("cad_edge_events_total");
+    let mut read = count();
+    while read < events as f64 {
+        instance.until("more events were read", |_| count() > read);
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        read = count();
+    }
+    assert_eq!(read, events as f64);
+}
+
 /// A new instance that has worked through a backlog of these lines.
 pub fn caught_up(deployment: &Deployment, lines: &[Line]) -> Instance {
     let instance = deployment.start(DEFAULTS);

@@ -3,8 +3,10 @@
 //! Arguments choose among the benchmarks by name. CPU time and memory come from Linux's /proc.
 
 mod backlog;
+mod budget;
 mod busy;
 mod busy_site;
+mod guard;
 mod latency;
 mod load;
 mod memory;
@@ -39,7 +41,7 @@ struct Row {
 
 type Benchmark = fn(&Cluster) -> Vec<Row>;
 
-const BENCHMARKS: [(&str, Benchmark); 9] = [
+const BENCHMARKS: [(&str, Benchmark); 16] = [
     ("backlog", |cluster| backlog::run(&cluster.kafka())),
     ("catch-up", |cluster| memory::catching_up(&cluster.kafka())),
     ("long-stream", |cluster| memory::long_stream(&cluster.kafka())),
@@ -49,6 +51,13 @@ const BENCHMARKS: [(&str, Benchmark); 9] = [
     ("busy-day", busy::day),
     ("busy-peak", busy::peak),
     ("busy-live", busy::live),
+    ("busy-huge", busy::huge),
+    ("busy-flood", busy::flood),
+    ("future", |cluster| budget::future(&cluster.kafka())),
+    ("well-packed", |cluster| budget::well_packed(&cluster.kafka())),
+    ("restore", |cluster| budget::restore(&cluster.kafka())),
+    ("slow-readers", |cluster| budget::slow_readers(&cluster.kafka())),
+    ("guard", |cluster| guard::run(&cluster.kafka())),
 ];
 
 fn main() -> ExitCode {

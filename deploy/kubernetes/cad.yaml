@@ -113,6 +113,69 @@ spec:
   ports:
     - {name: http, port: 9464, targetPort: http}
 ---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: cad-guard
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app.kubernetes.io/name: cad-guard}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: cad-guard}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9466"
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: cad-guard
+          image: registry.example/cad:0.1.0
+          args: [guard]
+          envFrom:
+            - configMapRef: {name: cad}
+            # CAD_API_KEY turns the lists on, and makes both replicas let the same clients through.
+            - secretRef: {name: cad, optional: true}
+          env:
+            - {name: CAD_LISTEN, value: "0.0.0.0:9466"}
+            # Make it `block` once you trust what it marks.
+            - {name: CAD_MODE, value: watch}
+            # The network of your ingress's pods, and of any load balancer before them.
+            - {name: CAD_TRUSTED_PROXY, value: 10.0.0.0/8}
+          ports:
+            - {name: http, containerPort: 9466}
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+          resources:
+            # Room for a million addresses.
+            requests: {cpu: 100m, memory: 128Mi}
+            limits: {memory: 512Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: cad-guard
+  labels: {app.kubernetes.io/name: cad-guard}
+spec:
+  selector: {app.kubernetes.io/name: cad-guard}
+  # A bouncer must keep to one guard.
+  sessionAffinity: ClientIP
+  ports:
+    - {name: http, port: 9466, targetPort: http}
+---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:

@@ -1,10 +1,18 @@
-//! Acting on alerts: block lists, rules for servers, and notifications.
+//! Acting on alerts: block lists, rules for servers, the guard, and notifications.
 
-pub mod block;
+mod blocks;
+mod entry;
+pub mod guard;
+pub mod incident;
+pub mod list;
 pub mod notify;
 pub mod rules;
+mod spared;
 mod wording;
 
+pub use blocks::{Blocks, Standing};
+pub use entry::{Entry, true_client};
+pub use spared::{Spared, is_private, published_edges};
 pub use wording::rule_in_words;
 
 use crate::base::time::Millis;

@@ -24,7 +24,7 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use self::acting::{alerts, dismiss, notify};
+use self::acting::{alerts, dismiss, guard, notify};
 use self::service::run;
 use self::settings::{completions, help, layers};
 use crate::base::text::printable;
@@ -45,6 +45,8 @@ enum Command {
     Demo(demo::DemoArgs),
     /// Follow the published alerts, or keep a block list or a server's rules from them
     Alerts(alerts::AlertsArgs),
+    /// Tell proxies and firewalls which requests and addresses to stop
+    Guard(guard::GuardArgs),
     /// Deliver incidents to a webhook, Slack, Alertmanager or PagerDuty
     Notify(notify::NotifyArgs),
     /// Close an incident as a false alarm, lift its blocks and rules, and keep its group quiet
@@ -90,6 +92,7 @@ fn dispatch(matches: &ArgMatches) -> anyhow::Result<()> {
         Command::Run(args) => run::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Alerts(args) => alerts::run(args),
+        Command::Guard(args) => guard::run(args),
         Command::Notify(args) => notify::run(args),
         Command::Dismiss(args) => dismiss::run(args),
         Command::Scan(args) => scan::run(args),

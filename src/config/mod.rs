@@ -6,6 +6,7 @@ mod input;
 mod kind;
 mod memory;
 mod properties;
+mod proxy;
 mod registry;
 mod registry_url;
 mod service;
@@ -19,6 +20,7 @@ pub use input::{
 };
 pub use kind::Kind;
 pub use memory::Budget;
+pub use proxy::proxy_for;
 pub use registry::RegistryAccess;
 pub use registry_url::RegistryUrl;
 pub use service::{ALERTS_TOPIC, Service, ServiceArgs, Topics, topic_name};

@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
 
-use super::incident::{Detail, Heading};
+use super::incident::{Detail, Heading, MemberDetail};
 use super::incident_list::IncidentList;
 use super::series::{Point, Series};
 use super::traffic::{Bar, Traffic};
+use crate::act::incident::Name;
 use crate::base::time::{self, Millis};
 use crate::config::Profile;
 use crate::incident::{Alert, Score};
@@ -17,6 +18,12 @@ const MOST_KEYS: usize = 1_000;
 /// A week at the web's default step.
 const RECENT_WINDOWS: usize = 2_016;
 const REPORT_WINDOWS: usize = 200_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shelf {
+    Incidents,
+    Notices,
+}
 
 pub struct Board {
     profile: Profile,
@@ -35,10 +42,10 @@ pub struct Overview<'a> {
     /// Those with open incidents first, then those with any, then the largest.
     pub keys: Vec<KeyHeading<'a>>,
     /// The open ones first, then the newest.
-    pub incidents: Vec<&'a Heading>,
+    pub incidents: Vec<Heading<'a>>,
     forgotten_incidents: u64,
     /// In the same order.
-    pub notices: Vec<&'a Heading>,
+    pub notices: Vec<Heading<'a>>,
     forgotten_notices: u64,
 }
 
@@ -96,7 +103,7 @@ impl Board {
         let incidents = self.incidents.headings();
         let mut counts: HashMap<&str, (usize, usize)> = HashMap::new();
         for heading in &incidents {
-            let (open, all) = counts.entry(&heading.key).or_default();
+            let (open, all) = counts.entry(heading.key).or_default();
             (*open, *all) = (*open + usize::from(heading.open), *all + 1);
         }
         let keys = self.series.iter().filter_map(|(key, series)| {
@@ -116,14 +123,28 @@ impl Board {
         }
     }
 
-    pub fn incident(&self, id: &str, is_spared: impl Fn(&str) -> bool) -> Option<Detail<'_>> {
-        let incident = self.incidents.get(id)?;
-        Some(incident.detail(self.traffic.get(&incident.heading.key), |entry| !is_spared(&entry.to_string())))
+    fn list(&self, shelf: Shelf) -> &IncidentList {
+        if shelf == Shelf::Incidents { &self.incidents } else { &self.notices }
     }
 
-    pub fn notice(&self, id: &str) -> Option<Detail<'_>> {
-        let notice = self.notices.get(id)?;
-        Some(notice.detail(self.traffic.get(&notice.heading.key), |_| false))
+    pub fn detail(&self, shelf: Shelf, id: &str) -> Option<Detail<'_>> {
+        let incident = self.list(shelf).get(id)?;
+        Some(Detail::of(incident, self.traffic.get(&incident.outline.record.key)))
+    }
+
+    /// In the order of their names, from the start or past one of them.
+    pub fn members<'a>(
+        &'a self,
+        shelf: Shelf,
+        id: &str,
+        after: Option<Name>,
+        is_spared: &'a dyn Fn(&str) -> bool,
+    ) -> impl Iterator<Item = (&'a Name, MemberDetail)> + use<'a> {
+        let is_spared = if shelf == Shelf::Notices { &|_: &str| true } else { is_spared };
+        self.list(shelf).get(id).into_iter().flat_map(move |incident| {
+            let members = incident.members.after(after.as_ref()).iter();
+            members.map(move |member| (&member.name, MemberDetail::of(member, &incident.outline, is_spared)))
+        })
     }
 
     pub fn points(&self, key: &str) -> Option<Vec<Point>> {
@@ -155,7 +176,7 @@ mod tests {
             board.add_alert(alert(&number.to_string(), State::Closed, 0..1_000 * number, &["x"]));
         }
         let overview = board.overview();
-        let ids: Vec<_> = overview.incidents.iter().map(|heading| heading.incident_id.as_str()).collect();
+        let ids: Vec<_> = overview.incidents.iter().map(|heading| heading.incident_id).collect();
         assert_eq!((&ids[..2], ids.last(), overview.forgotten_incidents), (&["open", "500"][..], Some(&"2"), 1));
     }
 
@@ -166,8 +187,8 @@ mod tests {
         board.add_notice(alert("crowd", State::Opened, 0..1_000, &["192.0.2.1"]));
         let overview = board.overview();
         assert_eq!((overview.incidents.len(), overview.keys[0].incidents, overview.notices.len()), (0, 0, 1));
-        assert!(board.incident("crowd", |_| false).is_none());
-        let member = &serde_json::json!(board.notice("crowd"))["members"][0];
+        assert!(board.detail(Shelf::Incidents, "crowd").is_none());
+        let member = serde_json::json!(board.members(Shelf::Notices, "crowd", None, &|_| false).next().unwrap().1);
         assert!(member["id"] == "192.0.2.1" && member["block"].is_null(), "{member}");
     }
 

@@ -11,7 +11,7 @@ mod series;
 mod throughput;
 mod traffic;
 
-pub use board::Board;
+pub use board::{Board, Shelf};
 pub use live::{Dismissal, Live, View};
 
 /// A time as a record gives it.

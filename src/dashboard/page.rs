@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Serialize;
 use serde_json::json;
 
-use super::Board;
+use super::board::{Board, Shelf};
+use super::incident::{Detail, Heading, MemberDetail};
 use crate::decode::AllowList;
 
 const SHELL: &str = include_str!("assets/index.html");
@@ -50,20 +52,39 @@ pub fn live() -> String {
     SHELL.replacen(HEAD_MARK, head, 1)
 }
 
+#[derive(Serialize)]
+struct Whole<'a> {
+    #[serde(flatten)]
+    detail: Detail<'a>,
+    members: Vec<MemberDetail>,
+}
+
+#[derive(Serialize)]
+struct Report<'a, Overview, Scores, Traffic> {
+    scanned: &'a str,
+    overview: Overview,
+    incidents: Vec<Whole<'a>>,
+    notices: Vec<Whole<'a>>,
+    scores: Scores,
+    traffic: Traffic,
+}
+
 /// One file with the answers that the API would give. `scanned` says what was read.
 pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
     let overview = board.overview();
-    let ids = overview.incidents.iter().map(|heading| &heading.incident_id);
-    let incidents: Vec<_> = ids.filter_map(|id| board.incident(id, |entry| allowed.contains(entry))).collect();
-    let notices: Vec<_> = overview.notices.iter().filter_map(|heading| board.notice(&heading.incident_id)).collect();
+    let wholes = |shelf, headings: &[Heading<'_>]| {
+        let is_spared = |entry: &str| allowed.contains(entry);
+        let members = |id| board.members(shelf, id, None, &is_spared).map(|(_, member)| member).collect();
+        let whole = |id| Some(Whole { detail: board.detail(shelf, id)?, members: members(id) });
+        headings.iter().filter_map(|heading| whole(heading.incident_id)).collect()
+    };
+    let (incidents, notices) =
+        (wholes(Shelf::Incidents, &overview.incidents), wholes(Shelf::Notices, &overview.notices));
     let scores: Vec<_> = overview.keys.iter().take(KEYS_CHARTED).map(|it| (it.key, board.points(it.key))).collect();
     let traffic: Vec<_> = overview.keys.iter().take(KEYS_CHARTED).map(|it| (it.key, board.traffic(it.key))).collect();
-    let data = json!({
-        "scanned": scanned, "overview": overview, "incidents": incidents, "notices": notices, "scores": scores,
-        "traffic": traffic,
-    });
+    let data = serde_json::to_string(&Report { scanned, overview, incidents, notices, scores, traffic });
     // Without `<`, no text can end the element.
-    let data = data.to_string().replace('<', "\\u003c");
+    let data = data.expect("a report has no map whose keys are not text").replace('<', "\\u003c");
     let imports: BTreeMap<_, _> = MODULES.iter().map(|(name, code)| (format!("cad/{name}"), data_url(code))).collect();
     let head = format!(
         r#"<meta http-equiv="Content-Security-Policy"

@@ -1,4 +1,4 @@
-//! Who may see the dashboard and the API, which name people's addresses.
+//! Who may see the dashboard, the API and the block list, which name people's addresses.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -11,18 +11,34 @@ use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use subtle::ConstantTimeEq;
 
-use super::api::failure;
+use super::answer::failure;
 
 const SHORTEST_TOKEN: usize = 16;
+const API_KEY: &str = "x-api-key";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secret {
+    /// Of the dashboard and the API.
+    HttpToken,
+    /// Of the guard's lists.
+    ApiKey,
+}
+
+impl Secret {
+    fn flag(self) -> &'static str {
+        if self == Self::HttpToken { "--http-token" } else { "--api-key" }
+    }
+}
 
 pub struct Access {
+    secret: Secret,
     is_on_loopback: bool,
     token: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("--http-token needs 16 or more ASCII characters and no spaces. `openssl rand -hex 16` makes a good one")]
-pub struct WeakToken;
+#[error("{} needs 16 or more ASCII characters and no spaces. `openssl rand -hex 16` makes a good one", .0.flag())]
+pub struct WeakToken(Secret);
 
 #[derive(Debug, PartialEq, Eq)]
 enum Refusal {
@@ -33,16 +49,32 @@ enum Refusal {
 
 impl Access {
     /// An empty token is none, as when a deployment passes on a variable that is not set.
-    pub fn new(address: SocketAddr, token: Option<&str>) -> Result<Self, WeakToken> {
+    pub fn new(secret: Secret, address: SocketAddr, token: Option<&str>) -> Result<Self, WeakToken> {
         let token = token.map(str::trim).filter(|token| !token.is_empty());
         if token.is_some_and(|token| token.len() < SHORTEST_TOKEN || !token.bytes().all(|it| it.is_ascii_graphic())) {
-            return Err(WeakToken);
+            return Err(WeakToken(secret));
         }
-        Ok(Self { is_on_loopback: address.ip().to_canonical().is_loopback(), token: token.map(str::to_owned) })
+        Ok(Self { secret, is_on_loopback: address.ip().to_canonical().is_loopback(), token: token.map(str::to_owned) })
     }
 
     pub fn admits_nobody(&self) -> bool {
         !self.is_on_loopback && self.token.is_none()
+    }
+
+    /// The answer to a request that may not be served.
+    pub fn refusal(&self, headers: &HeaderMap) -> Option<Response> {
+        let (flag, forbidden) = (self.secret.flag(), |message: &str| failure(StatusCode::FORBIDDEN, message));
+        Some(match self.check(headers).err()? {
+            Refusal::ForeignHost => forbidden("On loopback, the Host header must be localhost or a loopback address."),
+            Refusal::NoTokenSet => forbidden(&format!("Off loopback, this stays off until {flag} is set.")),
+            // As CrowdSec answers its bouncers.
+            Refusal::WrongToken if headers.contains_key(API_KEY) => forbidden(&format!("That is not the {flag}.")),
+            Refusal::WrongToken => {
+                let advice = format!("Give the {flag} as a bearer token, or as the password with any user name.");
+                ([(header::WWW_AUTHENTICATE, "Basic realm=\"cad\"")], failure(StatusCode::UNAUTHORIZED, &advice))
+                    .into_response()
+            }
+        })
     }
 
     fn check(&self, headers: &HeaderMap) -> Result<(), Refusal> {
@@ -70,8 +102,11 @@ fn names_loopback(headers: &HeaderMap) -> bool {
     })
 }
 
-/// A bearer token from a program, or the password from a browser's own prompt.
+/// A bouncer's key, a bearer token from a program, or the password from a browser's own prompt.
 fn offered_token(headers: &HeaderMap) -> Option<Vec<u8>> {
+    if let Some(key) = headers.get(API_KEY).filter(|_| !headers.contains_key(header::AUTHORIZATION)) {
+        return Some(key.as_bytes().into());
+    }
     let (scheme, value) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     match scheme.to_ascii_lowercase().as_str() {
         "bearer" => Some(value.trim().into()),
@@ -80,21 +115,10 @@ fn offered_token(headers: &HeaderMap) -> Option<Vec<u8>> {
     }
 }
 
-pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
-    match access.check(request.headers()) {
-        Ok(()) => next.run(request).await,
-        Err(Refusal::ForeignHost) => {
-            failure(StatusCode::FORBIDDEN, "On loopback, the Host header must be localhost or a loopback address.")
-        }
-        Err(Refusal::NoTokenSet) => failure(
-            StatusCode::FORBIDDEN,
-            "Off loopback, the dashboard and the API stay off until --http-token is set.",
-        ),
-        Err(Refusal::WrongToken) => {
-            let advice = "Give the --http-token as a bearer token, or as the password with any user name.";
-            ([(header::WWW_AUTHENTICATE, "Basic realm=\"cad\"")], failure(StatusCode::UNAUTHORIZED, advice))
-                .into_response()
-        }
+pub async fn admit(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
+    match access.refusal(request.headers()) {
+        Some(refusal) => refusal,
+        None => next.run(request).await,
     }
 }
 
@@ -107,7 +131,7 @@ mod tests {
     fn check(address: &str, token: Option<&str>, host: &str, authorization: &str) -> Result<(), Refusal> {
         let headers = [(header::HOST, host), (header::AUTHORIZATION, authorization)];
         let headers = headers.into_iter().map(|(name, value)| (name, value.parse().unwrap())).collect();
-        Access::new(address.parse().unwrap(), token).unwrap().check(&headers)
+        Access::new(Secret::HttpToken, address.parse().unwrap(), token).unwrap().check(&headers)
     }
 
     #[test]
@@ -136,6 +160,6 @@ mod tests {
         for wrong in [String::new(), TOKEN.to_owned(), format!("Bearer {TOKEN}0"), basic(TOKEN), "Basic !".to_owned()] {
             assert_eq!(check("0.0.0.0:1", Some(TOKEN), "cad.example", &wrong), Err(Refusal::WrongToken), "{wrong}");
         }
-        assert!(Access::new("0.0.0.0:1".parse().unwrap(), Some("short")).is_err());
+        assert!(Access::new(Secret::HttpToken, "0.0.0.0:1".parse().unwrap(), Some("short")).is_err());
     }
 }

@@ -12,7 +12,7 @@ use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::api::failure;
+use super::answer::failure;
 use crate::base::time::{self, DAY, Span};
 use crate::dashboard::Live;
 use crate::engine::{Outcome, Wish};

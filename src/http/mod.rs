@@ -1,31 +1,38 @@
-//! The service's HTTP interface.
+//! The HTTP interfaces of the service and of the guard.
 
 mod access;
+mod answer;
 mod api;
 mod assets;
 mod dismissal;
+pub mod guard;
 mod probes;
+mod server;
 
 use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
 
-pub use access::Access;
+pub use access::{Access, Secret};
 use axum::http::{HeaderValue, header};
 use axum::response::Response;
 use axum::{Router, middleware};
+use hyper_util::service::TowerToHyperService;
 
 use crate::dashboard::Live;
 use crate::kafka::Status;
 
+/// With the longest head on each, they take 16 MiB.
+const MOST_CONNECTIONS: usize = 256;
+
 /// Every route, merged from one router for each subject. Only the probes and the metrics are open to all.
 pub fn router(status: Arc<Status>, live: Arc<Live>, access: Access) -> Router {
-    let guarded = assets::router()
+    let private = assets::router()
         .merge(api::router(Arc::clone(&live)))
         .merge(dismissal::router(live))
-        .route_layer(middleware::from_fn_with_state(Arc::new(access), access::guard))
+        .route_layer(middleware::from_fn_with_state(Arc::new(access), access::admit))
         .route_layer(middleware::map_response(keep_private));
-    probes::router(status).merge(guarded)
+    probes::router(status).merge(private)
 }
 
 async fn keep_private(mut response: Response) -> Response {
@@ -37,8 +44,7 @@ async fn keep_private(mut response: Response) -> Response {
 
 /// Serves until the runtime ends.
 pub async fn serve(listener: TcpListener, router: Router) -> io::Result<()> {
-    listener.set_nonblocking(true)?;
-    axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await
+    server::serve(listener, MOST_CONNECTIONS, |_| TowerToHyperService::new(router.clone())).await
 }
 
 #[cfg(test)]
@@ -50,8 +56,8 @@ mod tests {
 
     #[test]
     fn off_loopback_and_without_a_token_only_probes_and_metrics_answer() {
-        // The test listens on loopback, and only tells the guard otherwise.
-        let access = Access::new("0.0.0.0:9464".parse().unwrap(), None).unwrap();
+        // The test listens on loopback, and only tells `Access` otherwise.
+        let access = Access::new(Secret::HttpToken, "0.0.0.0:9464".parse().unwrap(), None).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
         let status_of = move |path| {

@@ -33,17 +33,17 @@ await visit({ httpCredentials: { username: "operator", password: process.env.TOK
   assert.equal(await page.locator(".members tbody tr").count(), 25);
   await assertNoInjection(page);
   assert.equal(lines(await download(page, "Block list")).length, 50_000);
-  const cells = lines(await download(page, "CSV")).filter((row) => !row.startsWith('"10.'));
+  const cells = lines(await download(page, "CSV")).filter((row) => !row.startsWith('"240.'));
   assert.deepEqual(cells.slice(1), [
-    `"'=HYPERLINK(""x"")",core,1`,
-    `"a;'@b\\u{a}+c",core,1`,
     `"192.0.2.1; allow all",core,1`,
     `"<b>0.0.0.0/0",core,1`,
+    `"'=HYPERLINK(""x"")",core,1`,
+    `"a;'@b\\u{a}+c",core,1`,
   ]);
 
   await page.getByRole("button", { name: "Next" }).click();
   await page.getByText("26 to 50 of 50,004").waitFor();
-  await page.getByRole("searchbox").fill("10.0.195.79");
+  await page.getByRole("searchbox").fill("240.0.195.79");
   await page.getByText("1 to 1 of 1").waitFor();
   await page.getByLabel("Core members only").check();
   await page.getByText("No member matches").waitFor();
@@ -51,7 +51,7 @@ await visit({ httpCredentials: { username: "operator", password: process.env.TOK
 
   console.log("waiting for it to end");
   await page.getByText("Ended", { exact: true }).waitFor();
-  assert.equal(await page.getByRole("searchbox").inputValue(), "10.0.195.79");
+  assert.equal(await page.getByRole("searchbox").inputValue(), "240.0.195.79");
 
   assert.deepEqual(faults, []);
   console.log("waiting for the service to stop");

@@ -60,11 +60,13 @@ fn alerts_are_shown_as_text_and_a_block_list_holds_only_addresses() {
 }
 
 #[test]
-fn the_demo_names_its_botnet_leaves_its_crowd_alone_and_stops_cleanly() {
+fn the_demo_names_and_stops_its_botnet_leaves_its_crowd_alone_and_stops_cleanly() {
     let demo = Instance::spawn(cad().args(["demo", "--http", "127.0.0.1:0"]));
     demo.until_printed("203.0.113.");
     demo.until_printed("A crowd of people is left alone");
+    demo.until_printed("The guard stopped");
     let printed = demo.terminate();
+    assert!(printed.contains(", and 0 of people's") && !printed.contains("stopped 0 of"), "{printed}");
     assert!(printed.contains("New incident on shop.example") && printed.contains("/login"), "{printed}");
     assert_eq!(printed.matches("New incident").count(), 1, "{printed}");
     assert!(printed.contains("/offers/boots") && !printed.contains("members  198.1"), "{printed}");

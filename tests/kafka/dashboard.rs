@@ -5,8 +5,8 @@ use std::net::TcpStream;
 
 use serde_json::{Value, json};
 
-use crate::acting::forged::Forge;
 use crate::browser;
+use crate::support::forged::Forge;
 use crate::support::traffic::{self, BOTS, WEB};
 use crate::support::{Deployment, Instance, Kafka};
 
@@ -22,12 +22,6 @@ fn deployment_with_a_past() -> Deployment {
     deployment
 }
 
-pub fn address(instance: &Instance) -> String {
-    instance.until_printed("listening");
-    let printed = instance.printed();
-    printed.split_once("address=").unwrap().1.split_whitespace().next().unwrap().to_owned()
-}
-
 pub fn answer(instance: &Instance, path: &str) -> Value {
     instance.until("the topics are read", |instance| instance.get(path).0 != 503);
     serde_json::from_str(&instance.get(path).1).unwrap()
@@ -37,7 +31,7 @@ pub fn answer(instance: &Instance, path: &str) -> Value {
 fn a_browser_goes_from_the_overview_to_an_export_and_follows_the_topic() {
     let deployment = deployment_with_a_past();
     let service = deployment.start(&format!("--http-token {TOKEN} --allow 198.19.0.7"));
-    let address = address(&service);
+    let address = service.address();
     let ask = |path: &str, headers: &str| {
         let mut stream = TcpStream::connect(&address).unwrap();
         write!(stream, "GET {path} HTTP/1.0\r\n{headers}\r\n\r\n").unwrap();
@@ -49,7 +43,7 @@ fn a_browser_goes_from_the_overview_to_an_export_and_follows_the_topic() {
     service.until("the API answers", |_| ask("/api/overview", &format!("Host: localhost\r\n{bearer}")) == "200");
 
     let browser = Instance::spawn(browser::script("live.js", &format!("http://{address}/")).env("TOKEN", TOKEN));
-    let bot = |bot: usize| (format!("10.0.{}.{}", bot / 256, bot % 256), ["core", "suspicious"][bot % 2]);
+    let bot = |bot: usize| (format!("240.0.{}.{}", bot / 256, bot % 256), ["core", "suspicious"][bot % 2]);
     let hostile = [r#"=HYPERLINK("x")"#, "a;@b\n+c", "192.0.2.1; allow all", "<b>0.0.0.0/0"];
     let members: Vec<_> = hostile.map(|id| (id.to_owned(), "core")).into_iter().chain((0..50_000).map(bot)).collect();
     let forge = Forge::new(&deployment);

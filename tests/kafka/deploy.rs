@@ -22,9 +22,12 @@ fn every_metric_and_variable_that_they_name_exists() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let files = ["deploy", "Dockerfile", "docker-compose.yml"].map(|name| text_under(&root.join(name))).concat();
     let deployment = Deployment::new(Kafka::any(), WEB, 1);
-    let (_, metrics) = deployment.start("").get("/metrics");
-    let help =
-        ["run", "alerts", "notify"].map(|command| Instance::spawn(cad().args([command, "--help"])).succeeds()).concat();
+    let guard =
+        Instance::spawn(cad().args(["guard", "--listen", "127.0.0.1:0", "--brokers", &deployment.kafka.brokers]));
+    let metrics = deployment.start("").get("/metrics").1 + &guard.get("/metrics").1;
+    let help = ["run", "alerts", "guard", "notify"]
+        .map(|command| Instance::spawn(cad().args([command, "--help"])).succeeds())
+        .concat();
     for (prefix, known) in [("cad_", metrics), ("CAD_", help)] {
         let (named, known) = (words(&files, prefix), words(&known, prefix));
         assert!(named.len() > 5, "{named:?}");

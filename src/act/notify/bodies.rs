@@ -28,6 +28,23 @@ pub fn webhook(record: &[u8]) -> Value {
     record
 }
 
+/// A webhook's record or Alertmanager's alerts, without the paths and user agents that clients chose.
+pub fn without_strangers_text(mut body: Value) -> Value {
+    if let Value::Array(alerts) = body {
+        return alerts.into_iter().map(without_strangers_text).collect();
+    }
+    let summary = || json!("The receiver refused the description. See the incident's page.");
+    let texts =
+        [("/summary", summary()), ("/annotations/summary", summary()), ("/annotations/rule", json!("withheld"))];
+    let lists = ["/rules", "/attribute_rules", "/proofs", "/impact/accounts_entered"].map(|place| (place, json!([])));
+    for (place, harmless) in texts.into_iter().chain(lists).chain([("/evidence/web", Value::Null)]) {
+        if let Some(value) = body.pointer_mut(place).filter(|value| !value.is_null()) {
+            *value = harmless;
+        }
+    }
+    body
+}
+
 /// Strangers' text goes only where Slack parses none.
 pub fn slack(message: &Message) -> Value {
     let escaped = |text: &str| text.replace('&', "&amp;");
@@ -53,7 +70,7 @@ pub fn alertmanager(news: &News, message: &Message, now: Millis) -> Value {
     json!({
         "labels": {
             "alertname": "CadIncident", "severity": "warning", "incident_id": message.incident,
-            "site": message.site, "profile": news.alert.profile,
+            "site": message.site, "profile": news.outline.record.profile,
         },
         "annotations": {
             "summary": message.summary, "kind": message.kind, "size": message.size,
@@ -72,7 +89,7 @@ pub fn pagerduty(news: &News, message: &Message, key: &str) -> Value {
         "routing_key": key, "dedup_key": dedup_key, "event_action": "trigger",
         "payload": {
             "summary": message.title(), "source": message.site, "class": message.kind,
-            "severity": if news.alert.kind == Some(Kind::Attack) { "critical" } else { "warning" },
+            "severity": if news.outline.record.kind == Some(Kind::Attack) { "critical" } else { "warning" },
             "custom_details": {"size": message.size, "rule": message.rule},
         },
         "client": "cad", "client_url": message.link,

@@ -5,10 +5,11 @@ use std::time::Duration;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::percent_decode_str;
 use ureq::Agent;
-use ureq::http::Uri;
+use ureq::http::{HeaderMap, HeaderName, Uri, header};
 
 use crate::base::text::printable;
 use crate::base::time::Millis;
+use crate::config::proxy_for;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
 /// A longer `Retry-After` is more likely a mistake than meant.
@@ -25,11 +26,14 @@ pub enum UrlError {
     NoTls,
     #[error("expected the dashboard's URL alone, without a password, a query or a fragment")]
     NotPlain,
+    #[error("the variable that names its proxy, such as HTTPS_PROXY, holds no proxy's URL")]
+    Proxy,
 }
 
 pub struct Endpoint {
     url: Uri,
-    authorization: Option<String>,
+    /// Sent with each request.
+    headers: HeaderMap,
     agent: Agent,
 }
 
@@ -40,6 +44,8 @@ pub enum Reply {
     Later(String, Duration),
     /// The URL or its secret is wrong, so every other message would fare the same.
     Misaddressed(String),
+    /// A 403: the secret is wrong, or a firewall dislikes this message's text.
+    Forbidden(String),
     /// This message will never be taken.
     Refused(String),
 }
@@ -74,6 +80,7 @@ impl Endpoint {
         };
         let query = url.query().map(|query| format!("?{query}")).unwrap_or_default();
         let config = Agent::config_builder().timeout_global(Some(TIMEOUT)).http_status_as_error(false);
+        let config = config.proxy(proxy_for(&url).map_err(|_| UrlError::Proxy)?);
         #[cfg(feature = "tls")]
         let config = {
             use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
@@ -82,23 +89,35 @@ impl Endpoint {
         };
         Ok(Self {
             url: parse(&format!("{scheme}://{place}{path}{query}"))?,
-            authorization: user.map(basic),
+            headers: user
+                .and_then(|user| Some((header::AUTHORIZATION, basic(user).parse().ok()?)))
+                .into_iter()
+                .collect(),
             // A redirect would turn the POST into a GET, or take the secret elsewhere.
             agent: config.max_redirects(0).user_agent("cad").build().into(),
         })
     }
 
-    /// `is_shut_out` knows, by its status and text, the answer with which this receiver turns every message away.
+    /// Takes `Name: value`, and says whether it is that.
+    pub fn add_header(&mut self, line: &str) -> bool {
+        let parse =
+            |(name, value): (&str, &str)| Some((name.trim().parse::<HeaderName>().ok()?, value.trim().parse().ok()?));
+        line.split_once(':').and_then(parse).map(|(name, value)| self.headers.insert(name, value)).is_some()
+    }
+
+    /// `is_shut_out` knows, by its text, the answer with which this receiver turns every message away.
     pub fn post(
         &self,
         headers: &[(&str, String)],
         body: &str,
         now: Millis,
-        is_shut_out: impl Fn(u16, &str) -> bool,
+        is_shut_out: impl Fn(&str) -> bool,
     ) -> Reply {
         let mut request = self.agent.post(&self.url).content_type("application/json");
-        let authorization = self.authorization.iter().map(|value| ("Authorization", value));
-        for (name, value) in headers.iter().map(|(name, value)| (*name, value)).chain(authorization) {
+        for (name, value) in headers {
+            request = request.header(*name, value);
+        }
+        for (name, value) in &self.headers {
             request = request.header(name, value);
         }
         let mut answer = match request.send(body) {
@@ -114,8 +133,9 @@ impl Endpoint {
         match status {
             200..=299 => Reply::Taken,
             300..=399 | 401 | 404 | 405 | 407 | 410 => Reply::Misaddressed(reason),
+            403 => Reply::Forbidden(reason),
             408 | 425 | 429 | 500.. => Reply::Later(reason, wait.unwrap_or_default()),
-            _ if is_shut_out(status, &text) => Reply::Misaddressed(reason),
+            _ if is_shut_out(&text) => Reply::Misaddressed(reason),
             _ => Reply::Refused(reason),
         }
     }
@@ -151,7 +171,7 @@ mod tests {
         for url in ["http://a:b%2Fc@am.example/x", "http://a:b%2Fc@am.example/x/api/v2/alerts/"] {
             let endpoint = Endpoint::new(url, "/api/v2/alerts").unwrap();
             assert_eq!(endpoint.url, "http://am.example/x/api/v2/alerts");
-            assert_eq!(endpoint.authorization, Some(format!("Basic {}", BASE64_STANDARD.encode("a:b/c"))));
+            assert_eq!(endpoint.headers["authorization"], format!("Basic {}", BASE64_STANDARD.encode("a:b/c")));
         }
         for url in ["", "am.example:9093", "ftp://am.example", "http://", "http://a b"] {
             assert!(Endpoint::new(url, "").is_err(), "{url}");

@@ -36,7 +36,8 @@ fn inert(text: &str, bytes: usize) -> String {
 }
 
 impl Message {
-    pub fn new(News { change, alert, size, .. }: &News, dashboard: &str) -> Self {
+    pub fn new(News { change, outline, size, .. }: &News, dashboard: &str) -> Self {
+        let (alert, closest) = (&outline.record, &outline.closest_members);
         let (incident, site) = (plain_id(&alert.incident_id), inert(&alert.key, SITE_BYTES));
         let what = match (change, alert.reason) {
             (Change::Opened, _) => "New incident",
@@ -45,7 +46,6 @@ impl Message {
             (Change::Closed, Some(Reason::Limit)) => "Incident closed for lack of room",
             (Change::Closed, _) => "Incident over",
         };
-        let closest: Vec<_> = alert.members.iter().map(|member| member.id.as_str()).collect();
         let noun = match alert.profile {
             Profile::Web => "addresses".to_owned(),
             Profile::Market if closest.is_empty() => "symbols".to_owned(),
@@ -56,7 +56,7 @@ impl Message {
         Self {
             headline: if alert.key == DEFAULT_KEY { what.to_owned() } else { format!("{what} on {site}") },
             summary: inert(&alert.summary, LINE_BYTES),
-            size: format!("{} {noun}", size.max(&alert.member_count)),
+            size: format!("{} {noun}", size.max(&outline.member_count)),
             kind: kind.map_or("incident".to_owned(), |kind| kind.get_name().to_owned()),
             rule: rule.map(|rule| inert(&rule_in_words(rule), LINE_BYTES)),
             link: format!("{dashboard}#incident={incident}"),

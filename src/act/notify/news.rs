@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use crate::act::incident::Outline;
 use crate::act::moment;
 use crate::base::time::{MINUTE, Millis};
 use crate::incident::Alert;
-use crate::incident::alert::State;
 
 /// An incident is news again at this many times the members last told.
 const GROWTH: usize = 10;
@@ -24,11 +24,10 @@ pub enum Change {
 #[derive(Clone)]
 pub struct News {
     pub change: Change,
-    /// With only its closest members.
-    pub alert: Alert,
+    pub outline: Outline,
     /// When the first record that was told was published.
     pub since: Millis,
-    /// The members last told. A dismissal's record has none.
+    /// The members last told.
     pub size: usize,
 }
 
@@ -62,30 +61,38 @@ impl Triage {
         if alert.part != 1 {
             return None;
         }
-        let (size, alert) = (alert.member_count, Alert { members: alert.closest_members(), ..alert });
-        let began_in_gap = self.seen_since_gap.as_mut().is_some_and(|seen| seen.insert(alert.incident_id.clone()));
-        if alert.state == State::Closed {
-            let raised = self.raised.remove(&alert.incident_id).map(|raised| (raised.since, raised.size.max(size)));
-            let (since, size) = raised.or(began_in_gap.then_some((published, size)))?;
-            let news = News { change: Change::Closed, alert, since, size };
+        let (id, size) = (alert.incident_id.clone(), alert.member_count);
+        let began_in_gap = self.seen_since_gap.as_mut().is_some_and(|seen| seen.insert(id.clone()));
+        let (mut news, was_raised) = match self.raised.remove(&id) {
+            Some(mut raised) => {
+                raised.outline.update(alert, published);
+                (raised, true)
+            }
+            None => (
+                News { change: Change::Opened, outline: Outline::new(alert, published), since: published, size },
+                false,
+            ),
+        };
+        if !news.outline.is_open() {
+            if !was_raised && !began_in_gap {
+                return None;
+            }
+            news.change = Change::Closed;
             self.ended.retain(|(ended_at, _)| published.saturating_sub(*ended_at) < END_REPEATED_FOR);
             self.ended.push((published, news.clone()));
             return Some(news);
         }
-        let news = match self.raised.get_mut(&alert.incident_id) {
-            Some(raised) if !is_old && size >= raised.size.max(1).saturating_mul(GROWTH) => {
-                News { change: Change::Grown, alert, since: raised.since, size }
-            }
-            Some(raised) => {
-                raised.alert = alert;
-                return None;
-            }
-            None if is_old => return None,
-            None => News { change: Change::Opened, alert, since: published, size },
-        };
-        self.ended.retain(|(_, ended)| ended.alert.incident_id != news.alert.incident_id);
-        self.raised.insert(news.alert.incident_id.clone(), news.clone());
-        Some(news)
+        if !was_raised && is_old {
+            return None;
+        }
+        let has_grown = was_raised && !is_old && size >= news.size.max(1).saturating_mul(GROWTH);
+        if has_grown {
+            (news.change, news.size) = (Change::Grown, size);
+        }
+        let told = (has_grown || !was_raised).then(|| news.clone());
+        self.ended.retain(|(_, ended)| ended.outline.incident_id() != id);
+        self.raised.insert(id, news);
+        told
     }
 
     /// What is raised, each with its latest record, and what has just ended.
@@ -99,7 +106,7 @@ impl Triage {
 mod tests {
     use super::*;
     use crate::base::time::{self, DAY, HOUR};
-    use crate::incident::alert::MarketEvidence;
+    use crate::incident::alert::{MarketEvidence, State};
     use crate::incident::testing::alert;
 
     #[test]

@@ -49,7 +49,7 @@ impl Receiver {
         let (message, mut headers) = (Message::new(news, &self.dashboard), Vec::new());
         let body = match &self.channel {
             Channel::Webhook => {
-                headers.push(("Idempotency-Key", crate::act::plain_id(&news.alert.id)));
+                headers.push(("Idempotency-Key", crate::act::plain_id(&news.outline.record.id)));
                 headers.push(("Link", format!("<{}>; rel=\"alternate\"", message.link)));
                 bodies::webhook(record)
             }
@@ -71,13 +71,24 @@ impl Receiver {
     }
 
     pub fn post(&self, request: &Request, now: Millis) -> Reply {
-        let is_shut_out = |status, text: &str| match self.channel {
-            // A revoked token, or a channel in which the app may not post.
-            Channel::Slack => status == 403,
-            Channel::PagerDuty(_) => status == 403 || text.contains("routing key") || text.contains("routing_key"),
-            // A firewall before them may answer 403 to one message, for the attacker's text in it.
-            Channel::Webhook | Channel::Alertmanager => false,
+        let is_shut_out = |text: &str| {
+            matches!(self.channel, Channel::PagerDuty(_))
+                && (text.contains("routing key") || text.contains("routing_key"))
         };
-        self.endpoint.post(&request.headers, &request.body.to_string(), now, is_shut_out)
+        let post = |body: &Value| self.endpoint.post(&request.headers, &body.to_string(), now, is_shut_out);
+        match (post(&request.body), &self.channel) {
+            // A firewall before them may refuse one message, for the attacker's text in it.
+            (Reply::Forbidden(_), Channel::Webhook | Channel::Alertmanager) => {
+                let reply = post(&bodies::without_strangers_text(request.body.clone()));
+                if reply == Reply::Taken {
+                    tracing::warn!(
+                        receiver = self.name(),
+                        "it answered 403, and then took the message without its texts"
+                    );
+                }
+                reply
+            }
+            (reply, _) => reply,
+        }
     }
 }

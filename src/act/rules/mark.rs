@@ -1,12 +1,15 @@
-//! The one gate between a rule's text and a server's configuration.
+//! The one gate between a rule's text and a server's configuration, and what a rule matches.
+
+use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::spelling;
 use crate::act::plain_id;
 use crate::incident::alert::Rule;
 
-/// A rule with at most one user agent, which some request can meet and not every request does.
-#[derive(Clone, Debug, PartialEq)]
+/// A rule with at most one user agent and one spelling, which some request can meet and not every request does.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Mark {
     pub incident: String,
     /// None for every host.
@@ -19,10 +22,32 @@ pub struct Mark {
     pub networks: Vec<IpNet>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Path {
     Whole(String),
     Prefix(String),
+}
+
+/// As the client sent it. What it did not send is empty.
+#[derive(Clone, Copy, Debug)]
+pub struct Request<'a> {
+    pub host: &'a str,
+    pub method: &'a str,
+    pub target: &'a str,
+    pub agent: &'a str,
+    pub referrer: &'a str,
+}
+
+impl<'a> Request<'a> {
+    pub fn path(&self) -> &'a str {
+        self.target.split_once('?').map_or(self.target, |(path, _)| path)
+    }
+
+    /// The names in the query.
+    pub fn parameters(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let pairs = self.target.split_once('?').into_iter().flat_map(|(_, query)| query.split('&'));
+        pairs.map(|pair| pair.split_once('=').map_or(pair, |(name, _)| name))
+    }
 }
 
 /// Whether a request can hold the text, where the characters in `ends` would end it.
@@ -58,9 +83,49 @@ impl Mark {
             no_referrer: rule.no_referrer,
             networks,
         };
-        let agents = rule.user_agents.iter().filter(|agent| can_be_sent(agent, &[])).cloned().map(Some);
+        let agents = rule.user_agents.iter().filter(|agent| can_be_sent(agent, &[]));
+        let agents = agents.flat_map(|agent| spelling::of_agent(agent)).map(Some);
         let agents = agents.chain(rule.user_agents.is_empty().then_some(None)).filter(|_| can_be_met);
-        agents.map(|agent| Self { agent, ..mark.clone() }).filter(Self::has_a_condition).collect()
+        let spellings = mark.spellings();
+        let marks =
+            agents.flat_map(|agent| spellings.iter().map(move |it| Self { agent: agent.clone(), ..it.clone() }));
+        marks.filter(Self::has_a_condition).collect()
+    }
+
+    fn spellings(&self) -> Vec<Self> {
+        let paths: Vec<_> = match &self.path {
+            Some(Path::Whole(path)) => spelling::of_target(path).into_iter().map(Path::Whole).map(Some).collect(),
+            Some(Path::Prefix(prefix)) => spelling::of_target(prefix).into_iter().map(Path::Prefix).map(Some).collect(),
+            None => vec![None],
+        };
+        let names = |name: &String| spelling::of_target(name).into_iter().map(Some).collect();
+        let names: Vec<_> = self.parameter.as_ref().map_or(vec![None], names);
+        let pairs = paths.iter().flat_map(|path| names.iter().map(move |name| (path.clone(), name.clone())));
+        pairs.map(|(path, parameter)| Self { path, parameter, ..self.clone() }).collect()
+    }
+
+    /// Whatever the host's case and port.
+    pub fn holds_for(&self, host: &str) -> bool {
+        let Some(own) = &self.host else { return true };
+        host.split_at_checked(own.len()).is_some_and(|(name, rest)| {
+            let rest = rest.strip_prefix('.').unwrap_or(rest);
+            let is_a_port = rest.strip_prefix(':').is_some_and(|port| port.bytes().all(|it| it.is_ascii_digit()));
+            name.eq_ignore_ascii_case(own) && (rest.is_empty() || is_a_port)
+        })
+    }
+
+    /// With `holds_for`, this is what the servers' files say in their own languages.
+    pub fn matches_on_some_host(&self, client: IpAddr, request: &Request<'_>) -> bool {
+        let has_path = |path: &Path| match path {
+            Path::Whole(path) => request.path() == path,
+            Path::Prefix(prefix) => request.path().starts_with(prefix),
+        };
+        self.method.as_ref().is_none_or(|method| method == request.method)
+            && self.agent.as_ref().is_none_or(|agent| agent == request.agent)
+            && self.path.as_ref().is_none_or(has_path)
+            && (!self.no_referrer || matches!(request.referrer, "" | "-"))
+            && (self.networks.is_empty() || self.networks.iter().any(|network| network.contains(&client)))
+            && self.parameter.as_ref().is_none_or(|name| request.parameters().any(|other| other == name))
     }
 
     fn has_a_condition(&self) -> bool {

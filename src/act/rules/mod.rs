@@ -1,17 +1,20 @@
-//! Rules for a server: which are in force, and the files that mark the requests which they match.
+//! Rules for a server: which are in force, what they match, and the files that mark such requests.
 
-mod book;
 mod cloudflare;
 mod haproxy;
 mod mark;
 mod nginx;
 mod pattern;
+mod sites;
+mod spelling;
+mod terms;
 
-pub use book::RuleBook;
 use clap::ValueEnum;
 use ipnet::IpNet;
 
-use self::mark::Mark;
+pub use self::mark::{Mark, Path, Request};
+pub use self::sites::{SiteHost, Sites};
+pub use self::terms::RuleTerms;
 
 /// A server tries them one by one for each request, and anyone can make up sites.
 const MOST_MARKS: usize = 1_000;

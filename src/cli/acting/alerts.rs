@@ -9,8 +9,9 @@ use clap::{Args, ValueEnum};
 use rdkafka::Message;
 use rdkafka::message::BorrowedMessage;
 
-use super::blocking::{BlockArgs, Keeper};
-use crate::act::block::Entry;
+use super::blocking::{BlockArgs, now};
+use super::keeper::{FileArgs, Keeper};
+use crate::act::Entry;
 use crate::base::event::DEFAULT_KEY;
 use crate::base::text::printable;
 use crate::base::time::Millis;
@@ -36,6 +37,8 @@ pub struct AlertsArgs {
     #[command(flatten)]
     connection: ConnectionArgs,
     #[command(flatten)]
+    files: FileArgs,
+    #[command(flatten)]
     blocking: BlockArgs,
 }
 
@@ -53,14 +56,14 @@ pub fn run(args: AlertsArgs) -> anyhow::Result<()> {
     let connection = args.connection.check()?;
     LogArgs { log_level: LogLevel::Info, log_output: LogOutput::Text }.start_logging();
     // A settings file that is shared with a market's service lists symbols, which are no addresses.
-    if !args.blocking.keeps_files() && !matches!(args.output, Output::Addresses) {
+    if !args.files.are_given() && !matches!(args.output, Output::Addresses) {
         return print_alerts(&connection, &args);
     }
     let (sources, allowed) = (args.blocking.allow_sources(), Allowed::default());
     allowed.replace(sources.load()?);
     let _follower = follow_allow_list(sources, allowed.clone())?;
-    if args.blocking.keeps_files() {
-        keep_files(&connection, &args, args.blocking.keeper(allowed)?)
+    if args.files.are_given() {
+        keep_files(&connection, &args, args.files.keeper(&args.blocking, allowed)?)
     } else {
         print_addresses(&connection, &args, &allowed)
     }
@@ -78,12 +81,13 @@ fn print_alerts(connection: &Connection, args: &AlertsArgs) -> anyhow::Result<()
 
 /// In the order in which they were named. Waits for the topic's end, since a later record can dismiss an incident.
 fn print_addresses(connection: &Connection, args: &AlertsArgs, allowed: &Allowed) -> anyhow::Result<()> {
-    let addresses = RefCell::new(args.blocking.addresses(Millis::MAX)?);
+    let addresses = RefCell::new(args.blocking.follower(Millis::MAX, false)?);
     let (waiting, printed_or_waiting) = (RefCell::new(Vec::new()), RefCell::new(HashSet::new()));
     let is_done = |has_caught_up| {
         if has_caught_up && !waiting.borrow().is_empty() {
             let (mut addresses, mut out) = (addresses.borrow_mut(), io::stdout().lock());
-            let current = addresses.current(&allowed.current());
+            addresses.blocks.expire(now());
+            let current = addresses.blocks.entries(&allowed.current());
             for entry in waiting.take() {
                 if current.contains(&entry) {
                     writeln!(out, "{entry}")?;
@@ -98,9 +102,9 @@ fn print_addresses(connection: &Connection, args: &AlertsArgs, allowed: &Allowed
         Ok(has_caught_up && args.until_end)
     };
     follow(connection, slice::from_ref(&args.alerts_topic), is_done, |alert, record| {
-        addresses.borrow_mut().add(&alert, record.timestamp().to_millis());
-        let named = Entry::all_in(&alert, false).map(|(entry, _)| entry);
+        let named = alert.members.iter().filter_map(|member| Entry::parse(&member.id));
         waiting.borrow_mut().extend(named.filter(|&entry| printed_or_waiting.borrow_mut().insert(entry)));
+        addresses.borrow_mut().add(alert, record.timestamp().to_millis());
         Ok(())
     })
 }
@@ -115,7 +119,7 @@ fn keep_files(connection: &Connection, args: &AlertsArgs, keeper: Keeper<'_>) ->
         Ok(has_caught_up && args.until_end)
     };
     follow(connection, slice::from_ref(&args.alerts_topic), is_done, |alert, record| {
-        keeper.borrow_mut().add(&alert, record.timestamp().to_millis());
+        keeper.borrow_mut().add(alert, record.timestamp().to_millis());
         Ok(())
     })
 }
@@ -130,15 +134,18 @@ pub fn follow(
     let mut tail = Tail::open(connection, topics)?;
     while !is_done(tail.has_caught_up()?)? {
         let Some(message) = tail.poll()? else { continue };
-        match serde_json::from_slice(message.payload().unwrap_or_default()) {
-            Ok(alert) => take(alert, &message)?,
-            Err(error) => {
-                let (topic, partition, offset) = (message.topic(), message.partition(), message.offset());
-                eprintln!("Skipped {topic}/{partition}@{offset}, which is no alert: {}", printable(&error.to_string()));
-            }
-        }
+        parse(&message).map(|alert| take(alert, &message)).transpose()?;
     }
     Ok(())
+}
+
+/// Says so if the record is no alert.
+pub fn parse(message: &BorrowedMessage<'_>) -> Option<Alert> {
+    let report = |error: &serde_json::Error| {
+        let (topic, partition, offset) = (message.topic(), message.partition(), message.offset());
+        eprintln!("Skipped {topic}/{partition}@{offset}, which is no alert: {}", printable(&error.to_string()));
+    };
+    serde_json::from_slice(message.payload().unwrap_or_default()).inspect_err(report).ok()
 }
 
 pub fn describe(out: &mut impl Write, alert: Alert) -> io::Result<()> {

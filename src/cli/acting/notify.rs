@@ -43,6 +43,9 @@ struct ReceiverArgs {
     /// Gets a POST of the alert record, with at most 100 members
     #[arg(long, value_name = "URL")]
     webhook: Option<String>,
+    /// A header for the webhook, such as 'Authorization: Bearer TOKEN'. Repeatable
+    #[arg(long, value_name = "NAME: VALUE")]
+    webhook_header: Vec<String>,
     /// An incoming webhook of Slack
     #[arg(long, value_name = "URL")]
     slack: Option<String>,
@@ -71,7 +74,10 @@ impl ReceiverArgs {
             key.map(|key| ("pagerduty-url", Channel::PagerDuty(key), self.pagerduty_url.clone(), "")),
         ];
         let receiver = |(flag, channel, url, route): (&str, Channel, String, &str)| {
-            let endpoint = Endpoint::new(&url, route).with_context(|| format!("--{flag}"))?;
+            let mut endpoint = Endpoint::new(&url, route).with_context(|| format!("--{flag}"))?;
+            for line in self.webhook_header.iter().filter(|line| flag == "webhook" && !line.trim().is_empty()) {
+                ensure!(endpoint.add_header(line), "--webhook-header: expected a name, a colon and a value");
+            }
             Ok(Receiver { channel, endpoint, dashboard: dashboard.to_owned() })
         };
         wanted.into_iter().flatten().map(receiver).collect()

@@ -1,5 +1,6 @@
-//! `cad demo`: the real service on an embedded broker, with generated traffic.
+//! `cad demo`: the real service and guard on an embedded broker, with generated traffic.
 
+mod proxy;
 mod traffic;
 
 use std::io::{self, Write};
@@ -9,13 +10,16 @@ use std::time::Duration;
 
 use clap::{Args, Parser};
 
+use self::proxy::Proxy;
 use self::traffic::Traffic;
-use super::acting::alerts;
+use super::acting::blocking::{BlockArgs, now};
+use super::acting::{alerts, guard};
+use crate::act::guard::{Guard, Mode};
 use crate::base::text::printable;
-use crate::base::time::{MINUTE, SECOND};
+use crate::base::time::{DAY, MINUTE, SECOND};
 use crate::cli::service::daemon::{Daemon, HttpArgs, LogArgs, LogLevel, LogOutput};
 use crate::config::{DetectionArgs, Kind, ServiceArgs};
-use crate::decode::Input;
+use crate::decode::{Allowed, Input};
 use crate::incident::Alert;
 use crate::incident::alert::State;
 use crate::kafka::{self, Embedded, Feed, Hosting, Job, Stop};
@@ -39,6 +43,12 @@ struct Settings {
     detection: DetectionArgs,
 }
 
+#[derive(Parser)]
+struct GuardSettings {
+    #[command(flatten)]
+    blocking: BlockArgs,
+}
+
 pub fn run(args: DemoArgs) -> anyhow::Result<()> {
     let settings = Settings::parse_from(["cad", "--input-topic", INPUT_TOPIC].into_iter().chain(SETTINGS.split(' ')));
     let detection = Arc::new(settings.detection.check()?);
@@ -51,7 +61,8 @@ pub fn run(args: DemoArgs) -> anyhow::Result<()> {
         io::stdout(),
         "cad is reading a made-up shop's access log from a Kafka broker at {}.\n\
          It gets {HISTORY_MINUTES} minutes of ordinary visitors, to learn what is usual, and then live traffic.\n\
-         Every few minutes a newsletter brings a crowd, and a botnet mixes in. cad is not told which is which.\n\n\
+         Every few minutes a newsletter brings a crowd, and a botnet mixes in. cad is not told which is which.\n\
+         The shop asks the guard about each request, and refuses what it says to stop.\n\n\
          The dashboard is at http://{address}/ and metrics are at /metrics. Press Ctrl-C to stop.\n",
         connection.brokers
     )?;
@@ -65,14 +76,20 @@ pub fn run(args: DemoArgs) -> anyhow::Result<()> {
         stop.request();
         result
     };
+    let guard = Guard::new(Mode::Block, 0.0, "", now());
+    let follower = GuardSettings::parse_from(["cad"]).blocking.follower(DAY, true)?;
+    let keep_guard = || guard::follow(&connection, &topics.alerts, follower, &Allowed::default(), &guard, &stop);
     let print_alerts = || {
-        let outputs: Vec<_> = topics.groups.into_iter().chain([topics.alerts]).collect();
+        let outputs: Vec<_> = topics.groups.iter().chain([&topics.alerts]).cloned().collect();
         alerts::follow(&connection, &outputs, |_| Ok(stop.is_requested()), |alert, _| describe(alert))
     };
     thread::scope(|scope| {
-        let parts =
-            [scope.spawn(|| stopping(kafka::run(job).map_err(Into::into))), scope.spawn(|| stopping(print_alerts()))];
-        let sent = stopping(send_traffic(&broker, &stop));
+        let parts = [
+            scope.spawn(|| stopping(kafka::run(job).map_err(Into::into))),
+            scope.spawn(|| stopping(print_alerts())),
+            scope.spawn(|| stopping(keep_guard())),
+        ];
+        let sent = stopping(send_traffic(&broker, &guard, &stop));
         parts.into_iter().map(|part| part.join().unwrap_or(Err(kafka::Error::Crashed.into()))).fold(sent, Result::and)
     })
 }
@@ -90,11 +107,12 @@ fn describe(alert: Alert) -> io::Result<()> {
     }
 }
 
-fn send_traffic(broker: &Embedded, stop: &Stop) -> anyhow::Result<()> {
-    let now = || jiff::Timestamp::now().as_millisecond();
+fn send_traffic(broker: &Embedded, guard: &Guard, stop: &Stop) -> anyhow::Result<()> {
+    let mut proxy = Proxy::default();
     let mut traffic = Traffic::new(now() - HISTORY_MINUTES * MINUTE, now() - 10 * SECOND);
     loop {
-        traffic.until(now()).iter().try_for_each(|event| broker.send(INPUT_TOPIC, event))?;
+        traffic.until(now()).iter().try_for_each(|hit| broker.send(INPUT_TOPIC, &proxy.serve(guard, hit, now())))?;
+        proxy.report_if_due()?;
         if stop.comes_within(Duration::from_millis(200)) {
             return Ok(());
         }

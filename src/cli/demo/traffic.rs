@@ -1,13 +1,14 @@
 //! The demo's traffic: a shop's visitors, and now and then a crowd of them, and a botnet.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use crate::base::time::{self, MINUTE, Millis, SECOND};
 
-const SITE: &str = "shop.example";
+pub const SITE: &str = "shop.example";
 const PRODUCTS: f64 = 400.0;
 const BROWSERS: [&str; 3] = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) Chrome/140.0 Safari/537.36",
@@ -24,24 +25,37 @@ const OFFERS: [&str; 3] = ["/offers/boots", "/offers/coats", "/offers/tents"];
 const ASSETS: [&str; 2] = ["/static/shop.css", "/static/shop.js"];
 
 /// Method, URL and status.
-type Request<'a> = (&'a str, &'a str, u16);
+type Request<'a> = (&'static str, &'a str, u16);
+
+pub struct Hit {
+    pub at: Millis,
+    pub client: Ipv4Addr,
+    pub method: &'static str,
+    pub url: String,
+    /// What the site answers, unless the request is stopped.
+    pub status: u16,
+    pub agent: &'static str,
+    pub referrer: String,
+    /// Only for the demo's own count: neither the service nor the guard is told.
+    pub is_a_bots: bool,
+}
 
 struct Botnet {
-    network: &'static str,
+    network: [u8; 3],
     size: u8,
     requests: &'static [Request<'static>],
     agent: &'static str,
 }
 
 const BOTNETS: [Botnet; 3] = [
-    Botnet { network: "203.0.113", size: 120, requests: &[("POST", "/login", 401)], agent: BROWSERS[0] },
+    Botnet { network: [203, 0, 113], size: 120, requests: &[("POST", "/login", 401)], agent: BROWSERS[0] },
     Botnet {
-        network: "198.51.100",
+        network: [198, 51, 100],
         size: 60,
         requests: &[("GET", "/gift-cards", 200), ("POST", "/gift-cards/balance", 422)],
         agent: BROWSERS[2],
     },
-    Botnet { network: "192.0.2", size: 200, requests: &[("GET", "/search?q=a", 200)], agent: "python-requests/2.32" },
+    Botnet { network: [192, 0, 2], size: 200, requests: &[("GET", "/search?q=a", 200)], agent: "python-requests/2.32" },
 ];
 
 pub struct Traffic {
@@ -50,7 +64,7 @@ pub struct Traffic {
     clock: Millis,
     first_attack: Millis,
     /// The requests that visitors will make, by second.
-    planned: BTreeMap<Millis, Vec<String>>,
+    planned: BTreeMap<Millis, Vec<Hit>>,
 }
 
 impl Traffic {
@@ -59,8 +73,8 @@ impl Traffic {
         Self { random: SmallRng::seed_from_u64(1), clock, first_attack, planned: BTreeMap::new() }
     }
 
-    /// The plain JSON events of the whole seconds before `now` that have not been given yet.
-    pub fn until(&mut self, now: Millis) -> Vec<String> {
+    /// The requests of the whole seconds before `now` that have not been given yet.
+    pub fn until(&mut self, now: Millis) -> Vec<Hit> {
         let mut events = Vec::new();
         while self.clock + SECOND <= now {
             for _ in 0..self.random.random_range(0..=2) {
@@ -76,7 +90,7 @@ impl Traffic {
 
     fn plan_visit(&mut self, offer: Option<&str>) {
         let [block, third, fourth] = self.random.random::<[u8; 3]>();
-        let client = format!("198.{}.{third}.{fourth}", 18 + block % 2);
+        let client = Ipv4Addr::new(198, 18 + block % 2, third, fourth);
         let agent = BROWSERS[self.random.random_range(0..BROWSERS.len())];
         let mut at = self.clock;
         let mut referrer = if offer.is_some() { "https://mail.example/" } else { "https://search.example/" }.to_owned();
@@ -89,11 +103,11 @@ impl Traffic {
                 // A few products get most of the views.
                 _ => ("GET", format!("/products/{:.0}", PRODUCTS.powf(self.random.random())), 200),
             };
-            self.plan(at, &client, (method, &path, status), agent, &referrer);
+            self.plan(at, client, (method, &path, status), agent, &referrer);
             referrer = format!("https://{SITE}{path}");
             // The browser keeps them for the later pages.
             for asset in ASSETS.into_iter().filter(|_| page == 0) {
-                self.plan(at, &client, ("GET", asset, 200), agent, &referrer);
+                self.plan(at, client, ("GET", asset, 200), agent, &referrer);
             }
             at += self.random.random_range(2..20) * SECOND;
         }
@@ -113,20 +127,27 @@ impl Traffic {
             return;
         }
         let botnet = &BOTNETS[(since / ATTACK_PERIOD) as usize % BOTNETS.len()];
+        let [first, second, third] = botnet.network;
         for host in 1..=botnet.size {
             if self.random.random_bool(0.6) {
                 for &request in botnet.requests {
-                    self.plan(self.clock, &format!("{}.{host}", botnet.network), request, botnet.agent, "");
+                    self.plan(self.clock, Ipv4Addr::new(first, second, third, host), request, botnet.agent, "");
                 }
             }
         }
     }
 
-    fn plan(&mut self, at: Millis, client: &str, (method, url, status): Request<'_>, agent: &str, referrer: &str) {
-        let event = serde_json::json!({
-            "ts": at, "ip": client, "host": SITE, "method": method, "url": url, "status": status,
-            "referrer": referrer, "user_agent": agent,
-        });
-        self.planned.entry(at).or_default().push(event.to_string());
+    fn plan(
+        &mut self,
+        at: Millis,
+        client: Ipv4Addr,
+        (method, url, status): Request<'_>,
+        agent: &'static str,
+        referrer: &str,
+    ) {
+        let is_a_bots = BOTNETS.iter().any(|botnet| client.octets().starts_with(&botnet.network));
+        let hit =
+            Hit { at, client, method, url: url.to_owned(), status, agent, referrer: referrer.to_owned(), is_a_bots };
+        self.planned.entry(at).or_default().push(hit);
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
+use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -90,17 +91,13 @@ impl HttpArgs {
         let listener = TcpListener::bind(&self.http)
             .with_context(|| format!("cannot listen on {}; choose another HOST:PORT with --http", self.http))?;
         let address = listener.local_addr()?;
-        let access = http::Access::new(address, self.http_token.as_deref())?;
+        let access = http::Access::new(http::Secret::HttpToken, address, self.http_token.as_deref())?;
         if access.admits_nobody() {
             tracing::warn!("the dashboard is off: --http is not on loopback, and --http-token is not set");
         }
         let (status, live) = (Arc::<Status>::default(), Arc::<Live>::default());
         let router = http::router(Arc::clone(&status), Arc::clone(&live), access);
-        let stop = run_until_signal(async {
-            if let Err(error) = http::serve(listener, router).await {
-                tracing::error!(%error, "the HTTP server has stopped");
-            }
-        })?;
+        let stop = run_until_signal(Builder::new_current_thread(), http::serve(listener, router))?;
         tracing::info!(%address, "listening");
         Ok(Daemon { address, status, live, stop })
     }
@@ -108,16 +105,24 @@ impl HttpArgs {
 
 /// As `Daemon::stop`, for a command without a server.
 pub fn stop_on_signal() -> io::Result<Stop> {
-    run_until_signal(async {})
+    run_until_signal(Builder::new_current_thread(), async { Ok(()) })
 }
 
-fn run_until_signal(work: impl Future<Output = ()> + Send + 'static) -> io::Result<Stop> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+/// The same for a server that is the command's main work.
+pub fn serve_on_all_cores(server: impl Future<Output = io::Result<()>> + Send + 'static) -> io::Result<Stop> {
+    run_until_signal(Builder::new_multi_thread(), server)
+}
+
+fn run_until_signal(
+    mut runtime: Builder,
+    server: impl Future<Output = io::Result<()>> + Send + 'static,
+) -> io::Result<Stop> {
+    let runtime = runtime.thread_name("http").enable_all().build()?;
     let (mut terminate, mut interrupt) = {
         let _context = runtime.enter();
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
     };
-    runtime.spawn(work);
+    runtime.spawn(async { server.await.inspect_err(|error| tracing::error!(%error, "the HTTP server has stopped")) });
     let stop = Stop::default();
     let its_stop = stop.clone();
     std::thread::Builder::new().name("http".to_owned()).spawn(move || {

@@ -22,6 +22,12 @@ const EXAMPLES: &[(&str, &str, &str)] = &[
         "Keep a map with which nginx marks a swarm's requests",
         "-b localhost:9092 --rules /etc/nginx/cad-rules.conf --rules-format nginx",
     ),
+    ("guard", "See what would be stopped, and stop nothing", "-b localhost:9092"),
+    (
+        "guard",
+        "Stop it, for the proxies of a cluster",
+        "-b kafka:9092 --mode block --listen 0.0.0.0:9466 --trusted-proxy 10.0.0.0/8",
+    ),
     ("notify", "Tell an Alertmanager", "-b localhost:9092 --group cad-notify --alertmanager http://localhost:9093"),
     ("dismiss", "Silence a false alarm for a month", "5f0c9a1e7b3d2c48 -b localhost:9092 --group cad-web --for 30d"),
     ("dismiss", "Take that back", "5f0c9a1e7b3d2c48 -b localhost:9092 --group cad-web --undo"),

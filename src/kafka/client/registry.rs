@@ -179,7 +179,8 @@ impl Registry {
 
     /// The status and the body.
     fn request(&self, url: &RegistryUrl, path: &str) -> Result<(u16, Vec<u8>), ureq::Error> {
-        let mut request = self.access.agent.get(format!("{}/{path}", url.base));
+        let uri: ureq::http::Uri = format!("{}/{path}", url.base).parse().map_err(ureq::http::Error::from)?;
+        let mut request = self.access.agent.get(&uri).config().proxy(crate::config::proxy_for(&uri)?).build();
         if let Some(authorization) = url.authorization.as_ref().or(self.access.authorization.as_ref()) {
             request = request.header("Authorization", authorization);
         }

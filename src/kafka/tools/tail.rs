@@ -25,6 +25,7 @@ pub struct Tail {
     /// The offset after each partition's last record.
     next: BTreeMap<Partition, i64>,
     looked_at: Instant,
+    answered_at: Instant,
     warned_at: Option<Instant>,
 }
 
@@ -39,12 +40,18 @@ impl Tail {
             cluster,
             topics: topics.to_vec(),
             looked_at: Instant::now(),
+            answered_at: Instant::now(),
             warned_at: None,
         })
     }
 
     pub fn has_caught_up(&mut self) -> Result<bool, Error> {
         self.reader.has_reached_ends()
+    }
+
+    /// How long ago Kafka last answered. It is asked every few seconds.
+    pub fn silence(&self) -> Duration {
+        self.answered_at.elapsed()
     }
 
     /// The next record, if one comes in a moment.
@@ -64,6 +71,7 @@ impl Tail {
         self.looked_at = Instant::now();
         match extents {
             Ok(extents) => {
+                self.answered_at = self.looked_at;
                 if self.warned_at.take().is_some() {
                     tracing::info!("Kafka answers again");
                 }

@@ -9,7 +9,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 
-use super::forged::Forge;
+use crate::support::forged::Forge;
 use crate::support::traffic::{self, BOTS, DAY, HOUR, MINUTE, SECOND, WEB};
 use crate::support::{Deployment, Instance, Kafka, PATIENCE, cad};
 
@@ -78,7 +78,9 @@ fn nginx_and_nftables_accept_the_list_whatever_an_alert_names() {
     let (plain, nginx, ruleset) = check();
     assert_eq!(plain, "192.0.2.1\n192.0.2.2\n2001:db8::/64\n2001:db8::7\n");
     assert!(nginx.lines().skip(1).eq(plain.lines().map(|entry| format!("deny {entry};"))), "{nginx}");
-    for part in ["192.0.2.1, 192.0.2.2", "2001:db8::/64", "ip saddr @blocked_v4 drop"] {
+    for part in
+        ["192.0.2.1, 192.0.2.2", "2001:db8::/64", "hook prerouting", "{ tcp, udp }", "ip saddr @blocked_v4 drop"]
+    {
         assert!(ruleset.contains(part), "{ruleset}");
     }
 }
@@ -161,6 +163,19 @@ fn a_list_that_cannot_be_written_or_loaded_is_an_error() {
     fs::remove_file(folder.path().join("list")).unwrap();
     fs::create_dir(folder.path().join("list")).unwrap();
     assert!(failure(&[]).contains("is not a regular file"));
+}
+
+#[test]
+fn a_rule_file_that_cannot_be_written_does_not_hold_up_the_list() {
+    let (deployment, folder) = (deployment(), tempfile::tempdir().unwrap());
+    let folder = folder.path();
+    fs::create_dir(folder.join("gone")).unwrap();
+    let keeper = keeper(&deployment, folder, &["--rules", "gone/rules", "--reload-command", "cp list loaded"]);
+    keeper.until_printed("rules written");
+    fs::remove_dir_all(folder.join("gone")).unwrap();
+    Forge::new(&deployment).publish_with("a1", "opened", serde_json::json!({"rules": [{"path": "/login"}]}));
+    keeper.until_printed("cannot write gone/rules");
+    assert_eq!(fs::read_to_string(folder.join("loaded")).unwrap().lines().count(), BOTS);
 }
 
 #[test]

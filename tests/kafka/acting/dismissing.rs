@@ -7,9 +7,9 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
-use super::forged::Forge;
 use super::programs::exchange;
-use crate::dashboard::{address, answer};
+use crate::dashboard::answer;
+use crate::support::forged::Forge;
 use crate::support::traffic::{self, BOTS, HOUR, MINUTE, WEB};
 use crate::support::{Deployment, Instance, Kafka, browsing, cad};
 
@@ -93,7 +93,7 @@ fn the_route_needs_the_token_and_its_own_origin() {
     send(&deployment, traffic::START..traffic::START + 2 * HOUR, traffic::START + 100 * MINUTE);
     let service = deployment.start(&format!("--http-token {TOKEN}"));
     service.until_metric("cad_open_incidents", |open| open == 1.0);
-    let (address, incident) = (address(&service), deployment.alerts()[0]["incident_id"].as_str().unwrap().to_owned());
+    let (address, incident) = (service.address(), deployment.alerts()[0]["incident_id"].as_str().unwrap().to_owned());
     let ask = |method: &str, incident: &str, headers: &[&str], body: &str| {
         let head = format!("{method} /api/incidents/{incident}/dismissal HTTP/1.0\r\nHost: {address}");
         exchange(

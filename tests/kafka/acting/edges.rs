@@ -1,7 +1,7 @@
 //! A CDN's edges in the service, in `cad replay` and in block lists.
 
-use super::forged::Forge;
 use crate::dashboard::answer;
+use crate::support::forged::Forge;
 use crate::support::traffic::{self, BOTS, SECOND, START, WEB};
 use crate::support::{Deployment, Instance, Kafka, cad};
 

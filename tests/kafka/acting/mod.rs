@@ -3,8 +3,9 @@
 mod block_list;
 mod dismissing;
 mod edges;
-pub mod forged;
+mod guard;
 mod notifying;
 mod programs;
+mod proxies;
 mod rules;
 mod whole_loop;

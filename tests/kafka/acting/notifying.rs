@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use super::forged::{self, Forge};
 use super::programs::{Server, free_port};
 use crate::server::{self, Request};
+use crate::support::forged::{self, Forge};
 use crate::support::traffic::{self, DAY, WEB};
 use crate::support::{Deployment, Instance, Kafka, cad};
 
@@ -142,6 +142,20 @@ fn a_revoked_token_or_a_wrong_key_loses_no_message() {
     let (url, heard) = receiver(|_| (200, ""));
     let log = notify(&deployment, &format!("--until-end --log-level debug --slack {url}")).succeeds();
     assert!(bodies(&heard).len() == 1 && !log.contains(SECRET), "{log}");
+}
+
+#[test]
+fn a_webhook_that_forbids_all_loses_nothing_and_one_that_forbids_a_text_gets_the_rest() {
+    let deployment = deployment();
+    Forge::new(&deployment).publish_with("a1", "opened", json!({"summary": HOSTILE}));
+    let (url, heard) = receiver(|request| {
+        (if request.authorization == SECRET && !request.body.contains("evil.example") { 200 } else { 403 }, "")
+    });
+    assert!(notify(&deployment, &format!("--until-end --webhook {url}")).fails().contains("HTTP 403"));
+    let log =
+        notify(&deployment, &format!("--until-end --webhook {url} --webhook-header Authorization:{SECRET}")).succeeds();
+    assert!(log.contains("without its texts") && !log.contains(SECRET), "{log}");
+    assert_eq!(texts(&heard, "/incident_id"), ["a1"; 4]);
 }
 
 #[test]

@@ -16,6 +16,13 @@ pub fn documented(heading: &str) -> &'static str {
     section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
 }
 
+/// The blocks of code under a heading of docs/guard.md.
+pub fn recipes(heading: &str) -> Vec<&'static str> {
+    let section = include_str!("../../../docs/guard.md").split_once(&format!("### {heading}\n")).unwrap().1;
+    let blocks = section.split("\n##").next().unwrap().split("```").skip(1).step_by(2);
+    blocks.map(|block| block.split_once('\n').unwrap().1).collect()
+}
+
 /// A request from any address: the servers here believe X-Forwarded-For.
 #[derive(Clone, Debug)]
 pub struct Ask {
@@ -59,7 +66,7 @@ pub fn exchange(address: &str, request: &str) -> (u16, String) {
 }
 
 impl Server {
-    fn start(port: u16, command: &mut Command) -> Self {
+    pub fn start(port: u16, command: &mut Command) -> Self {
         let process = Instance::spawn(command);
         process.until("it listens", |_| TcpStream::connect(("127.0.0.1", port)).is_ok());
         Self { port, process }
@@ -68,11 +75,15 @@ impl Server {
     /// It includes `rules` of the folder, and logs to `access.log` there. `http` and `server` go into those blocks.
     pub fn nginx(folder: &Path, http: &str, server: &str) -> Self {
         let (port, include) = (free_port(), documented("nginx").replace("/etc/nginx/cad-rules.conf", "rules"));
+        Self::nginx_with(folder, port, &format!("{include} {http} server {{ listen 127.0.0.1:{port}; {server} }}"))
+    }
+
+    /// `http` has a server that listens on the port.
+    pub fn nginx_with(folder: &Path, port: u16, http: &str) -> Self {
         let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path tmp;"));
         let configuration = format!(
-            "daemon off; pid pid; events {{}} http {{ {} access_log access.log combined; {include} {http}
-             set_real_ip_from 127.0.0.1; real_ip_header X-Forwarded-For;
-             server {{ listen 127.0.0.1:{port}; {server} }} }}",
+            "daemon off; pid pid; events {{}} http {{ {} access_log access.log combined;
+             set_real_ip_from 127.0.0.1; real_ip_header X-Forwarded-For; {http} }}",
             temporary.concat()
         );
         fs::write(folder.join("nginx.conf"), configuration).unwrap();
@@ -107,7 +118,8 @@ impl Server {
         let headers = [("Host", host), ("X-Forwarded-For", client), ("User-Agent", agent), ("Referer", referrer)];
         let sent = headers.iter().filter(|header| !header.1.is_empty());
         let headers: String = sent.map(|(name, value)| format!("{name}: {value}\r\n")).collect();
-        exchange(&format!("127.0.0.1:{}", self.port), &format!("{method} {target} HTTP/1.0\r\n{headers}\r\n"))
+        let request = format!("{method} {target} HTTP/1.1\r\n{headers}Content-Length: 0\r\nConnection: close\r\n\r\n");
+        exchange(&format!("127.0.0.1:{}", self.port), &request)
     }
 }
 

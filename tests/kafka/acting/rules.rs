@@ -1,4 +1,4 @@
-//! Rule files made from hostile texts, in a real nginx and a real HAProxy.
+//! Rule files made from hostile texts, in a real nginx and a real HAProxy, and the same rules in the guard.
 
 use std::fs;
 use std::net::IpAddr;
@@ -7,8 +7,9 @@ use std::path::Path;
 use ipnet::IpNet;
 use serde_json::{Value, json};
 
-use super::forged::{self, Forge};
-use super::programs::{Ask, Server, documented};
+use super::guard::guard;
+use super::programs::{Ask, Server, documented, exchange};
+use crate::support::forged::{self, Forge};
 use crate::support::traffic::{self, HOUR, WEB};
 use crate::support::{Deployment, Instance, Kafka, cad};
 
@@ -109,7 +110,7 @@ fn rules_and_requests() -> (Vec<Value>, Vec<Ask>) {
 }
 
 #[test]
-fn nginx_and_haproxy_mark_exactly_the_requests_that_hostile_rules_describe() {
+fn nginx_haproxy_and_the_guard_mark_exactly_the_requests_that_hostile_rules_describe() {
     let (deployment, folder) = (deployment(), tempfile::tempdir().unwrap());
     let (folder, forge, (rules, asks)) = (folder.path(), Forge::new(&deployment), rules_and_requests());
     let for_path = |path: &str| json!([{"path": path}]);
@@ -126,6 +127,12 @@ fn nginx_and_haproxy_mark_exactly_the_requests_that_hostile_rules_describe() {
         let at = |target| Ask { host: host.to_owned(), ..Ask::get("203.0.113.1", target) };
         cases.extend([(at("/shop/?sort"), is_its_site), (at("/anywhere"), true)]);
     }
+    // As nginx's `$uri`, CloudFront and IIS log them, and then as they were sent.
+    let logged = json!([{"path": "/café menu"}, {"path": "/a%2520b"}, {"user_agents": ["Bot (x;  http://b.example)"]}]);
+    forge.publish_with("respelt", "opened", json!({"key": "default", "rules": logged}));
+    let bot = Ask { agent: "Bot (x; +http://b.example)".to_owned(), ..Ask::get("203.0.113.1", "/") };
+    cases.extend(["/caf%C3%A9%20menu", "/a%20b"].map(|target| (Ask::get("203.0.113.1", target), true)));
+    cases.push((bot, true));
     let marked = cases.iter().filter(|case| case.1).count();
     assert!(marked > 80 && cases.len() > 3 * marked, "{marked} of {}", cases.len());
     for format in ["nginx", "haproxy"] {
@@ -139,6 +146,14 @@ fn nginx_and_haproxy_mark_exactly_the_requests_that_hostile_rules_describe() {
             assert_eq!(server.ask(ask).0, if *is_marked { 403 } else { 200 }, "{format}: {ask:?}");
         }
     }
+    let guard = guard(&deployment, &format!("--mode block --let-through 0 --allow {}", ALLOWED.join(",")));
+    for (Ask { client, host, method, target, agent, referrer }, is_marked) in &cases {
+        let question = format!(
+            "GET /check HTTP/1.0\r\nX-Forwarded-For: {client}\r\nX-Forwarded-Host: {host}\r\nX-Forwarded-Method: {method}\r\n\
+             X-Forwarded-Uri: {target}\r\nUser-Agent: {agent}\r\nReferer: {referrer}\r\n\r\n"
+        );
+        assert_eq!(exchange(&guard.address(), &question).0, if *is_marked { 403 } else { 200 }, "{question}");
+    }
 }
 
 #[test]
@@ -150,22 +165,22 @@ fn the_documented_ways_to_limit_and_to_challenge_spare_other_requests() {
         keeper(&deployment, folder, &format!("--until-end --rules-format {format}")).succeeds();
         let server = if format == "nginx" {
             let port = super::programs::free_port();
-            let application = format!("server {{ listen 127.0.0.1:{port}; return 200 $http_x_cad_incident; }}");
-            let front = format!(
-                "location / {{ proxy_pass http://127.0.0.1:{port}; {} }}",
-                documented("Challenging with nginx")
-            );
-            Server::nginx(folder, &format!("{} {application}", documented("Limiting with nginx")), &front)
+            let application =
+                format!("server {{ listen 127.0.0.1:{port}; return 200 $http_x_cad_incident$http_x_own; }}");
+            // The site's own header must still reach it.
+            let recipes = [documented("Limiting with nginx"), documented("Challenging with nginx")].concat();
+            let http = format!("proxy_set_header X-Own .; {recipes} {application}");
+            Server::nginx(folder, &http, &format!("location / {{ proxy_pass http://127.0.0.1:{port}; }}"))
         } else {
-            let application = "http-request return content-type text/plain lf-string %[req.hdr(x-cad-incident)]";
+            let application = "http-request return content-type text/plain lf-string %[req.hdr(x-cad-incident)].";
             let parts = [documented("Limiting with HAProxy"), documented("Challenging with HAProxy"), application];
             Server::haproxy(folder, &parts.concat())
         };
         let answers =
             |target| Vec::from_iter((1..=9).map(|host| server.ask(&Ask::get(&format!("192.0.2.{host}"), target))));
         let swarm = answers("/swarm");
-        assert!(swarm[0] == (200, "a1b2".to_owned()) && swarm.iter().any(|it| it.0 == 429), "{format}: {swarm:?}");
-        assert_eq!(answers("/"), vec![(200, String::new()); 9], "{format}");
+        assert!(swarm[0] == (200, "a1b2.".to_owned()) && swarm.iter().any(|it| it.0 == 429), "{format}: {swarm:?}");
+        assert_eq!(answers("/"), vec![(200, ".".to_owned()); 9], "{format}");
     }
 }
 

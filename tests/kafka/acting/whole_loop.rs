@@ -9,7 +9,7 @@ use super::dismissing;
 use super::notifying::notify;
 use super::programs::{Ask, Server, documented, free_port};
 use crate::browser;
-use crate::dashboard::{address, answer};
+use crate::dashboard::answer;
 use crate::support::{Deployment, Instance, Kafka, cad};
 
 /// The log has the wall clock's times, so the windows are short.
@@ -79,7 +79,7 @@ fn a_swarm_is_told_of_and_stopped_at_nginx_until_a_dismissal_in_the_browser_lift
     let service = deployment.start("--lateness 3s --partitions 1");
     service.until_printed("started");
     let (dashboard, alertmanager) =
-        (format!("http://{}/", address(&service)), Server::alertmanager(folder, free_port()));
+        (format!("http://{}/", service.address()), Server::alertmanager(folder, free_port()));
     let _notifier = notify(
         &deployment,
         &format!("--alertmanager http://127.0.0.1:{} --dashboard-url {dashboard}", alertmanager.port),

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::traffic::{BOTS, HOUR, Line, MINUTE, SECOND, START, in_order};
 
-const BROWSERS: [&str; 3] = [
+pub const BROWSERS: [&str; 3] = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) Chrome/140.0 Safari/537.36",
     "Mozilla/5.0 (iPhone; CPU iPhone OS 18_6 like Mac OS X) Version/18.6 Safari/604.1",
     "Mozilla/5.0 (X11; Linux x86_64; rv:143.0) Gecko/20100101 Firefox/143.0",

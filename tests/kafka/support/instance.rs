@@ -99,14 +99,20 @@ impl Instance {
         self.until(&format!("/readyz said {reason:?}"), |instance| is_unready(instance.get("/readyz")));
     }
 
-    /// The status code and the body.
-    pub fn get(&self, path: &str) -> (u16, String) {
-        self.until_printed("127.0.0.1:");
+    /// Where it serves HTTP.
+    pub fn address(&self) -> String {
+        self.until_printed("listening");
         let printed = self.printed();
         let line = printed.lines().find(|line| line.contains("listening")).unwrap();
         let port = line.split_once("127.0.0.1:").unwrap().1.split(|c: char| !c.is_ascii_digit()).next().unwrap();
-        let mut stream = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
-        write!(stream, "GET {path} HTTP/1.0\r\nHost: 127.0.0.1:{port}\r\n\r\n").unwrap();
+        format!("127.0.0.1:{port}")
+    }
+
+    /// The status code and the body.
+    pub fn get(&self, path: &str) -> (u16, String) {
+        let address = self.address();
+        let mut stream = TcpStream::connect(&address).unwrap();
+        write!(stream, "GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n").unwrap();
         let response = std::io::read_to_string(stream).unwrap();
         (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.to_owned())
     }

@@ -3,6 +3,7 @@
 pub mod browsing;
 mod cluster;
 mod deployment;
+pub mod forged;
 mod instance;
 mod relay;
 mod topics;

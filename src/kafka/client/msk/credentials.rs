@@ -36,6 +36,7 @@ impl FileRead for Blocking {
 impl HttpSend for Blocking {
     async fn http_send(&self, request: Request<Bytes>) -> Result<Response<Bytes>> {
         let config = ureq::Agent::config_builder().timeout_global(Some(TIMEOUT)).http_status_as_error(false);
+        let config = config.proxy(crate::config::proxy_for(request.uri()).map_err(failure)?);
         #[cfg(feature = "tls")]
         let config = {
             use ureq::tls::{RootCerts, TlsConfig, TlsProvider};

@@ -154,7 +154,7 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         if let Some(news) = &news {
-            let subject = printable(&news.alert.id);
+            let subject = printable(&news.outline.record.id);
             if self.deliver(&subject, |now| Some(receiver.request(news, record, now)))? {
                 tracing::info!(receiver = receiver.name(), %subject, change = ?news.change, "delivered");
             }
@@ -174,11 +174,16 @@ impl<'a> Session<'a> {
                     tracing::error!(receiver, subject, reason, "refused for good, and left out");
                     break;
                 }
-                Reply::Misaddressed(reason) if self.notifier.until_end => {
+                Reply::Misaddressed(reason) | Reply::Forbidden(reason) if self.notifier.until_end => {
                     return Err(Error::Misaddressed { receiver, reason });
                 }
-                Reply::Misaddressed(reason) => {
-                    tracing::error!(receiver, subject, reason, "not delivered: check the URL. It will be tried again");
+                Reply::Misaddressed(reason) | Reply::Forbidden(reason) => {
+                    tracing::error!(
+                        receiver,
+                        subject,
+                        reason,
+                        "not delivered: check the URL and its secret. It will be tried again"
+                    );
                     pause
                 }
                 Reply::Later(reason, asked) => {

@@ -3,8 +3,8 @@
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use serde_json::{Value, json};
 
-use crate::support::traffic::{self, MINUTE};
-use crate::support::{Deployment, PATIENCE};
+use super::traffic::{self, MINUTE};
+use super::{Deployment, PATIENCE};
 
 pub struct Forge<'a> {
     deployment: &'a Deployment,

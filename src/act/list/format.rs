@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use clap::ValueEnum;
 
-use super::Entry;
-use crate::act::NOTICE;
+use crate::act::{Entry, NOTICE};
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Format {

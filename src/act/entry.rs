@@ -5,10 +5,18 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
-use crate::decode::AllowList;
-
 /// No client is wider, so a wider prefix would block innocents.
 const WIDEST_PREFIX: u8 = 16;
+/// The well-known prefix under which a NAT64 gateway shows IPv4 clients.
+const NAT64: IpNet = IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0x64, 0xff9b, 0, 0, 0, 0, 0, 0)), 96);
+
+/// The IPv4 address that an IPv6 one stands for, if it does.
+pub fn true_client(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V6(v6) if NAT64.contains(&address) => Ipv4Addr::from_bits(v6.to_bits() as u32).into(),
+        _ => address.to_canonical(),
+    }
+}
 
 /// One client: an address, or an IPv6 prefix. It is parsed and printed again, so it can hold nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -19,11 +27,13 @@ impl Entry {
     pub fn parse(member: &str) -> Option<Self> {
         let network = match member.parse() {
             Ok(IpNet::V6(prefix)) if prefix.prefix_len() >= WIDEST_PREFIX => IpNet::V6(prefix.trunc()),
-            _ => member.parse::<IpAddr>().ok()?.to_canonical().into(),
+            _ => true_client(member.parse().ok()?).into(),
         };
         let first = network.network();
         let is_special = first.is_loopback() || first.is_unspecified() || first.is_multicast();
-        let stands_for_ipv4 = matches!(first, IpAddr::V6(v6) if Ipv6Addr::to_ipv4_mapped(&v6).is_some());
+        let stands_for_ipv4 = matches!(first, IpAddr::V6(v6) if Ipv6Addr::to_ipv4_mapped(&v6).is_some())
+            || network.contains(&NAT64)
+            || NAT64.contains(&network);
         (!is_special && !stands_for_ipv4 && first != Ipv4Addr::BROADCAST).then_some(Self(network))
     }
 
@@ -31,8 +41,13 @@ impl Entry {
         self.0.addr().is_ipv4()
     }
 
-    pub fn is_allowed(self, allowed: &AllowList) -> bool {
-        allowed.contains(&self.to_string())
+    pub fn network(self) -> IpNet {
+        self.0
+    }
+
+    /// For looking a client up, by the prefix of this length that it is in.
+    pub fn around(client: IpAddr, length: u8) -> Option<Self> {
+        Some(Self(IpNet::new(client, length).ok()?.trunc()))
     }
 }
 
@@ -51,6 +66,7 @@ mod tests {
         for (member, printed) in [
             ("192.0.2.7", "192.0.2.7"),
             ("::ffff:192.0.2.7", "192.0.2.7"),
+            ("64:ff9b::c000:207", "192.0.2.7"),
             ("2001:DB8:0::1/64", "2001:db8::/64"),
             ("2001:db8::1/128", "2001:db8::1"),
         ] {
@@ -61,7 +77,7 @@ mod tests {
     #[test]
     fn nothing_else_is_an_entry() {
         let text = ["", "all", "host.example", "192.0.2.1; allow all", "192.0.2.1\n192.0.2.2", "fe80::1%eth0"];
-        let too_wide = ["0.0.0.0/0", "192.0.2.0/24", "2000::/3", "::/64", "::ffff:0:0/96"];
+        let too_wide = ["0.0.0.0/0", "192.0.2.0/24", "2000::/3", "::/64", "::ffff:0:0/96", "64:ff9b::/64"];
         let special = ["127.0.0.1", "::1", "0.0.0.0", "255.255.255.255", "224.0.0.1", "ff02::/64"];
         for member in [&text[..], &too_wide, &special].concat() {
             assert_eq!(Entry::parse(member), None, "{member}");
