@@ -26,6 +26,8 @@ survey() {
     need openssl "install openssl" has openssl
     need ps "install procps" has ps
     need unshare "install util-linux" has unshare
+    need ip "install iproute2" has ip
+    need socat "install socat" has socat
     need kcat "install kcat" has kcat
     need "Java 17 or later" "install default-jre-headless" is_at_least 17 java -version
     scripts/kafka.sh is-fetched || need "Maven, to download Apache Kafka" "install maven" has mvn

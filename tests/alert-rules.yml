@@ -37,10 +37,12 @@ tests:
       - {series: 'cad_watermark_timestamp_seconds{job="cad"}', values: 60x90}
       - {series: 'cad_lag_records{job="cad", stage="ingest"}', values: 100000+1000x90}
       - {series: 'cad_failed_commits_total{job="cad", stage="detect"}', values: 0+1x90}
+      - {series: 'cad_guard_stale_seconds{job="cad-guard"}', values: 0+60x90}
+      - {series: 'cad_guard_braked_rules{job="cad-guard"}', values: 1x90}
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 80m
-        exp_samples: [{labels: "{}", value: 11}]
+        exp_samples: [{labels: "{}", value: 13}]
 
   - name: under the job of the pod annotation, beside other programs
     interval: 1m

@@ -4,15 +4,19 @@ use std::cmp::Reverse;
 use std::collections::btree_map::Entry::{Occupied, Vacant};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::incident::Incident;
+use serde::Serialize;
+
+use super::incident::{Incident, Outline};
 use super::list::ListTerms;
 use super::rules::{Mark, RuleTerms};
 use super::{Entry, Spared};
 use crate::base::time::Millis;
-use crate::decode::AllowList;
+use crate::decode::{self, AllowList};
 use crate::incident::Alert;
+use crate::incident::alert::Rule;
 
 pub struct Blocks {
     list_terms: ListTerms,
@@ -25,7 +29,8 @@ pub struct Blocks {
 }
 
 /// Whether a member whose time is not up is blocked, or why not.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Standing {
     Blocked,
     Dismissed,
@@ -131,6 +136,20 @@ impl Blocks {
         rules.into_iter().map(|(_, rule)| rule).collect()
     }
 
+    /// The rules in force that can match this client's requests, as their records have them.
+    pub fn rules_for(&self, client: IpAddr, allowed: &AllowList) -> impl Iterator<Item = (Rule, &Outline, Millis)> {
+        let is_spared = self.spared.is_beyond_rules(client, allowed);
+        let holds = move |network: &String| decode::network(network).is_some_and(|it| it.contains(&client));
+        let in_force =
+            self.incidents().filter(move |_| !is_spared).filter_map(|it| Some((it, self.rule_terms.until(it)?)));
+        in_force.flat_map(move |(Incident { outline, .. }, until)| {
+            let rules = self.rule_terms.safe(outline, &self.spared);
+            rules
+                .filter(move |it| it.networks.is_empty() || it.networks.iter().any(holds))
+                .map(move |it| (it, outline, until))
+        })
+    }
+
     pub fn marks(&self) -> Vec<Mark> {
         self.rules().into_iter().map(|(mark, ..)| mark).collect()
     }
@@ -159,7 +178,7 @@ mod tests {
     use crate::base::time::{self, DAY, HOUR};
     use crate::config::Profile;
     use crate::decode::AllowEntries;
-    use crate::incident::alert::{Rule, State};
+    use crate::incident::alert::State;
     use crate::incident::testing::alert;
 
     impl Blocks {

@@ -5,19 +5,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
+use crate::decode::{NAT64, true_client};
+
 /// No client is wider, so a wider prefix would block innocents.
 const WIDEST_PREFIX: u8 = 16;
-/// The well-known prefix under which a NAT64 gateway shows IPv4 clients.
-const NAT64: IpNet = IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0x64, 0xff9b, 0, 0, 0, 0, 0, 0)), 96);
-
-/// The IPv4 address that an IPv6 one stands for, if it does.
-pub fn true_client(address: IpAddr) -> IpAddr {
-    match address {
-        IpAddr::V6(v6) if NAT64.contains(&address) => Ipv4Addr::from_bits(v6.to_bits() as u32).into(),
-        _ => address.to_canonical(),
-    }
-}
-
 /// One client: an address, or an IPv6 prefix. It is parsed and printed again, so it can hold nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Entry(IpNet);

@@ -11,7 +11,7 @@ mod spared;
 mod wording;
 
 pub use blocks::{Blocks, Standing};
-pub use entry::{Entry, true_client};
+pub use entry::Entry;
 pub use spared::{Spared, is_private, published_edges};
 pub use wording::rule_in_words;
 

@@ -1,5 +1,7 @@
 //! The site's own machinery, which is never blocked, whatever an alert says.
 
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
 use ipnet::IpNet;
 use serde_json::Value;
 
@@ -8,10 +10,10 @@ use crate::decode::{self, AllowList};
 /// Private, carrier-grade NAT and link-local, in IPv4 and IPv6.
 const PRIVATE: [IpNet; 7] = {
     const fn v4(first: u8, second: u8, length: u8) -> IpNet {
-        IpNet::new_assert(std::net::IpAddr::V4(std::net::Ipv4Addr::new(first, second, 0, 0)), length)
+        IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(first, second, 0, 0)), length)
     }
     const fn v6(first: u16, length: u8) -> IpNet {
-        IpNet::new_assert(std::net::IpAddr::V6(std::net::Ipv6Addr::new(first, 0, 0, 0, 0, 0, 0, 0)), length)
+        IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(first, 0, 0, 0, 0, 0, 0, 0)), length)
     }
     [v4(10, 0, 8), v4(172, 16, 12), v4(192, 168, 16), v4(100, 64, 10), v4(169, 254, 16), v6(0xfc00, 7), v6(0xfe80, 10)]
 };
@@ -31,6 +33,11 @@ impl Spared {
     /// `text` is the network as a member's id has it.
     pub fn overlaps(&self, network: IpNet, text: &str) -> bool {
         (!self.blocks_private && is_private(network)) || self.edges.contains(text)
+    }
+
+    pub fn is_beyond_rules(&self, client: IpAddr, allowed: &AllowList) -> bool {
+        let text = client.to_string();
+        client.is_loopback() || self.overlaps(client.into(), &text) || allowed.contains(&text)
     }
 }
 

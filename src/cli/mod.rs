@@ -24,7 +24,7 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use self::acting::{alerts, dismiss, guard, notify};
+use self::acting::{alerts, dismiss, guard, notify, why};
 use self::service::run;
 use self::settings::{completions, help, layers};
 use crate::base::text::printable;
@@ -49,6 +49,8 @@ enum Command {
     Guard(guard::GuardArgs),
     /// Deliver incidents to a webhook, Slack, Alertmanager or PagerDuty
     Notify(notify::NotifyArgs),
+    /// Say whether an address is blocked, by which incident and proof, and until when
+    Why(why::WhyArgs),
     /// Close an incident as a false alarm, lift its blocks and rules, and keep its group quiet
     Dismiss(dismiss::DismissArgs),
     /// Find groups in files, as the service would
@@ -94,6 +96,7 @@ fn dispatch(matches: &ArgMatches) -> anyhow::Result<()> {
         Command::Alerts(args) => alerts::run(args),
         Command::Guard(args) => guard::run(args),
         Command::Notify(args) => notify::run(args),
+        Command::Why(args) => why::run(args),
         Command::Dismiss(args) => dismiss::run(args),
         Command::Scan(args) => scan::run(args),
         Command::Eval(args) => {

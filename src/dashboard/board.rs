@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::incident::{Detail, Heading, MemberDetail};
 use super::incident_list::IncidentList;
+use super::search::Search;
 use super::series::{Point, Series};
 use super::traffic::{Bar, Traffic};
 use crate::act::incident::Name;
@@ -145,6 +146,12 @@ impl Board {
             let members = incident.members.after(after.as_ref()).iter();
             members.map(move |member| (&member.name, MemberDetail::of(member, &incident.outline, is_spared)))
         })
+    }
+
+    /// The ids of the incidents and notices that have this address, symbol, path or user agent.
+    pub fn search(&self, text: &str) -> Vec<&str> {
+        let (search, all) = (Search::new(text), self.incidents.iter().chain(self.notices.iter()));
+        all.filter(|incident| search.finds(incident)).map(|incident| incident.outline.incident_id()).collect()
     }
 
     pub fn points(&self, key: &str) -> Option<Vec<Point>> {

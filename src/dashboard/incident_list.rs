@@ -48,6 +48,10 @@ impl IncidentList {
         headings
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &Incident> {
+        self.incidents.iter()
+    }
+
     pub fn get(&self, id: &str) -> Option<&Incident> {
         self.incidents.iter().find(|incident| incident.outline.incident_id() == id)
     }

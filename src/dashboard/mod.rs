@@ -7,6 +7,7 @@ mod incident;
 mod incident_list;
 mod live;
 pub mod page;
+mod search;
 mod series;
 mod throughput;
 mod traffic;

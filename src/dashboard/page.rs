@@ -19,21 +19,23 @@ macro_rules! modules {
 }
 
 pub const MODULES: &[(&str, &str)] = modules![
-    "chart.js",
+    "charts/chart.js",
+    "charts/heat-map.js",
+    "charts/plot.js",
+    "charts/plots.js",
+    "charts/ticks.js",
     "conduct.js",
     "dismissal.js",
     "dom.js",
     "exports.js",
-    "heat-map.js",
+    "finder.js",
     "incident.js",
     "main.js",
     "members.js",
     "overview.js",
-    "plot.js",
-    "plots.js",
+    "proofs.js",
     "rules.js",
     "source.js",
-    "ticks.js",
     "words.js"
 ];
 
@@ -85,7 +87,8 @@ pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
     let data = serde_json::to_string(&Report { scanned, overview, incidents, notices, scores, traffic });
     // Without `<`, no text can end the element.
     let data = data.expect("a report has no map whose keys are not text").replace('<', "\\u003c");
-    let imports: BTreeMap<_, _> = MODULES.iter().map(|(name, code)| (format!("cad/{name}"), data_url(code))).collect();
+    let imports: BTreeMap<_, _> =
+        MODULES.iter().map(|(name, code)| (format!("cad/{name}"), data_url(name, code))).collect();
     let head = format!(
         r#"<meta http-equiv="Content-Security-Policy"
  content="{POLICY}; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'">
@@ -99,7 +102,8 @@ pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
 }
 
 /// A module in a `data:` URL has no folder, so it finds the others through the import map.
-fn data_url(module: &str) -> String {
-    let module = module.replace("from \"./", "from \"cad/");
+fn data_url(name: &str, module: &str) -> String {
+    let folder = &name[..name.find('/').map_or(0, |slash| slash + 1)];
+    let module = module.replace("from \"./", &format!("from \"cad/{folder}")).replace("from \"../", "from \"cad/");
     format!("data:text/javascript;base64,{}", BASE64_STANDARD.encode(module))
 }

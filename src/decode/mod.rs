@@ -35,7 +35,7 @@ pub mod tests;
 pub use address::allow::{AllowEntries, AllowList, Allowed};
 pub use address::edges::{EdgeShare, cdn_ranges};
 pub use address::geo::{Geo, GeoDatabase};
-pub use address::network::network;
+pub use address::network::{NAT64, network, true_client};
 pub use binary::avro_schema::AvroSchema;
 pub use binary::message::{HOLE, Message, SCHEMA_HEADER, Schema};
 pub use binary::protobuf_schema::ProtobufSchema;

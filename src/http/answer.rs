@@ -20,7 +20,8 @@ const PIECE_BYTES: usize = 32 << 10;
 const TURN_PATIENCE: Duration = Duration::from_secs(5);
 
 pub fn failure(status: StatusCode, message: &str) -> Response {
-    (status, Json(json!({ "error": message }))).into_response()
+    // CrowdSec's bouncers read `message`, and some crash without it.
+    (status, Json(json!({ "error": message, "message": message }))).into_response()
 }
 
 pub fn try_again(message: &str) -> Response {

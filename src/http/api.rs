@@ -34,6 +34,7 @@ pub fn router(live: Arc<Live>) -> Router {
         .route("/api/overview", get(overview))
         .route("/api/incidents/{id}", get(incident))
         .route("/api/notices/{id}", get(notice))
+        .route("/api/search", get(search))
         .route("/api/scores", get(scores))
         .route("/api/traffic", get(traffic))
         .with_state(Arc::new(Api { live, turns: Turns::new(MOST_ANSWERS) }))
@@ -71,6 +72,16 @@ async fn incident(State(api): State<Arc<Api>>, id: Result<Path<String>, PathReje
 async fn notice(State(api): State<Arc<Api>>, id: Result<Path<String>, PathRejection>) -> Response {
     let Ok(Path(id)) = id else { return failure(StatusCode::BAD_REQUEST, "The notice's id is not UTF-8.") };
     api.detail(Shelf::Notices, id, "No notice has this id.").await
+}
+
+#[derive(Deserialize)]
+struct Sought {
+    q: String,
+}
+
+async fn search(State(api): State<Arc<Api>>, sought: Result<Query<Sought>, QueryRejection>) -> Response {
+    let Ok(Query(Sought { q })) = sought else { return failure(StatusCode::BAD_REQUEST, "Give one text with ?q=.") };
+    api.answer(move |view| Ok(to_json(view.board.search(&q))), []).await
 }
 
 #[derive(Deserialize)]

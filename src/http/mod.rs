@@ -73,6 +73,7 @@ mod tests {
             "/api/overview",
             "/api/incidents/a",
             "/api/notices/a",
+            "/api/search",
             "/api/scores",
             "/api/traffic",
             "/api/incidents/a/dismissal",
@@ -80,6 +81,6 @@ mod tests {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.spawn(serve(listener, router(Arc::default(), Arc::default(), access)));
         let statuses = runtime.block_on(runtime.spawn_blocking(move || paths.map(status_of))).unwrap();
-        assert_eq!(statuses, ["200", "200", "403", "403", "403", "403", "403", "403", "403", "403"]);
+        assert_eq!(statuses, ["200", "200", "403", "403", "403", "403", "403", "403", "403", "403", "403"]);
     }
 }

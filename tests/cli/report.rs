@@ -31,6 +31,14 @@ fn rules_rows_and_notices_are_shown_and_their_markup_stays_text() {
 }
 
 #[test]
+fn incidents_are_searched_sorted_and_linked_to() {
+    let folder = Folder::new();
+    folder.write("log", lines(browsing::four_botnets(), |line| line.text));
+    folder.scan("web", &["log", "--window", "10m", "--step", "5m", "--report", "report.html"]);
+    browse(&folder, "finding.js");
+}
+
+#[test]
 fn symbols_stay_text_in_a_chart_and_in_a_spreadsheet() {
     let mut closes = market::closes();
     let (group, last_day) = (market::group(), closes[closes.len() - 1].day);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::browser;
 use crate::support::forged::Forge;
 use crate::support::traffic::{self, BOTS, WEB};
-use crate::support::{Deployment, Instance, Kafka};
+use crate::support::{Deployment, Instance, Kafka, browsing};
 
 const TOKEN: &str = "a-token-for-the-tests";
 
@@ -54,6 +54,16 @@ fn a_browser_goes_from_the_overview_to_an_export_and_follows_the_topic() {
     browser.until_printed("waiting for the service to stop");
     assert!(!service.terminate().contains(TOKEN));
     browser.succeeds();
+}
+
+#[test]
+fn incidents_are_searched_sorted_and_linked_to() {
+    let deployment = Deployment::new(Kafka::any(), WEB, 1);
+    deployment.send(&browsing::four_botnets());
+    deployment.run_to_end();
+    let service = deployment.start("");
+    answer(&service, "/api/overview");
+    Instance::spawn(&mut browser::script("finding.js", &format!("http://{}/", service.address()))).succeeds();
 }
 
 #[test]

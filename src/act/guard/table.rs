@@ -168,7 +168,7 @@ impl Guard {
                 None,
             );
         };
-        if table.spares(client) {
+        if table.spared.is_beyond_rules(client, &table.allowed) {
             return (&self.metrics.spared, false, None);
         }
         // Each rule counts the request, also where an earlier one stops it.
@@ -183,13 +183,6 @@ impl Guard {
         let mut hasher = self.hasher.clone();
         Entry::around(client, if client.is_ipv4() { 32 } else { SUBSCRIBER_PREFIX }).hash(&mut hasher);
         self.let_through >= 1.0 || (hasher.finish() as f64) < self.let_through * u64::MAX as f64
-    }
-}
-
-impl Table {
-    fn spares(&self, client: IpAddr) -> bool {
-        let text = client.to_string();
-        client.is_loopback() || self.spared.overlaps(client.into(), &text) || self.allowed.contains(&text)
     }
 }
 

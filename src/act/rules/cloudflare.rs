@@ -60,7 +60,8 @@ mod tests {
             Rule { method: text("POST"), path: text(r#"/a" or ssl or "\"#), no_referrer: true, ..Rule::default() };
         let (user_agents, networks) = (vec!["$list *".to_owned()], vec!["192.0.2.9/24".to_owned()]);
         let second = Rule { path_prefix: text("/b/"), parameter: text("q"), user_agents, networks, ..Rule::default() };
-        let marks = [Mark::all_of(&first, "a1", Some("example.org")), Mark::all_of(&second, "a1", None)].concat();
+        let marks = [Mark::all_of(&first, "a1", Some("example.org")), Mark::all_of(&second, "a1", None)];
+        let marks = marks.map(|mut spellings| spellings.remove(0));
         let expected = concat!(
             r#"((http.host eq "example.org" and http.request.method eq "POST" and "#,
             r#"raw.http.request.uri.path eq "/a\" or ssl or \"\\" and http.referer in {"" "-"}) or "#,

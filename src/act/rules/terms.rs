@@ -22,11 +22,15 @@ impl RuleTerms {
         Some(seen.min(outline.published).saturating_add(self.block_for))
     }
 
+    pub fn safe(&self, outline: &Outline, spared: &Spared) -> impl Iterator<Item = Rule> {
+        let rules = outline.record.rules.iter().filter(|rule| rule.collateral <= self.max_collateral);
+        rules.filter_map(|rule| sparing(rule, spared))
+    }
+
     /// Each with how many members' requests it stops.
     pub fn marks(&self, outline: &Outline, spared: &Spared) -> Vec<(f64, Mark)> {
         let hosts = self.sites.hosts_of(&outline.record.key);
-        let safe = outline.record.rules.iter().filter(|rule| rule.collateral <= self.max_collateral);
-        let marks = safe.filter_map(|rule| sparing(rule, spared)).flat_map(|rule| {
+        let marks = self.safe(outline, spared).flat_map(|rule| {
             let marks: Vec<_> =
                 hosts.iter().flat_map(|&host| Mark::all_of(&rule, outline.incident_id(), host)).collect();
             let worth = rule.covers * outline.member_count as f64 / marks.len() as f64;

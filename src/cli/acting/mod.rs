@@ -7,3 +7,4 @@ pub mod guard;
 mod keeper;
 mod kept_file;
 pub mod notify;
+pub mod why;

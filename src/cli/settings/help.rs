@@ -29,6 +29,7 @@ const EXAMPLES: &[(&str, &str, &str)] = &[
         "-b kafka:9092 --mode block --listen 0.0.0.0:9466 --trusted-proxy 10.0.0.0/8",
     ),
     ("notify", "Tell an Alertmanager", "-b localhost:9092 --group cad-notify --alertmanager http://localhost:9093"),
+    ("why", "Answer a customer who cannot get in", "192.0.2.7 -b localhost:9092"),
     ("dismiss", "Silence a false alarm for a month", "5f0c9a1e7b3d2c48 -b localhost:9092 --group cad-web --for 30d"),
     ("dismiss", "Take that back", "5f0c9a1e7b3d2c48 -b localhost:9092 --group cad-web --undo"),
     (

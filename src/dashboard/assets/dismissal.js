@@ -6,11 +6,12 @@ import { changeDismissal } from "./source.js";
 import { moment, printable } from "./words.js";
 
 const LENGTHS = { "1h": "an hour", "1d": "a day", "7d": "a week", "30d": "30 days", "365d": "a year" };
+const NOT_KEPT_QUIET = "The service no longer knows the group, so only the allow-list keeps it from a new incident.";
 
 /**
  * A button that gives the service an order, and says beside itself how that went.
  * @param {string} label
- * @param {() => Promise<unknown>} order
+ * @param {() => ReturnType<typeof changeDismissal>} order
  */
 function orderButton(label, order) {
   const status = element("span", { class: "muted", role: "status" });
@@ -18,11 +19,11 @@ function orderButton(label, order) {
     made.disabled = true;
     fill(status, "Waiting for the service…");
     try {
-      await order();
-      fill(status, "Done.");
+      const { state, until } = await order();
+      fill(status, state === "dismissed" && !until ? `Its blocks are lifted. ${NOT_KEPT_QUIET}` : "Done.");
     } catch (error) {
       made.disabled = false;
-      fill(status, printable(error instanceof Error ? error.message : String(error)));
+      fill(status, `That failed. ${printable(error instanceof Error ? error.message : String(error))}`);
     }
   });
   return [made, status];
@@ -41,8 +42,9 @@ function offer({ incident_id, profile, open }) {
   const effects = [open && "closes it", profile === "web" && "lifts its blocks and rules", "keeps the group quiet"];
   const effect = new Intl.ListFormat("en").format(effects.flatMap((effect) => effect || []));
   const order = orderButton("Dismiss", () => changeDismissal(incident_id, length.value));
+  const limit = !open && profile === "web" && " Half a day after its end, only the blocks can be lifted.";
   return [
-    note(`A false alarm? Dismissing ${effect}.`),
+    note(`A false alarm? Dismissing ${effect}.`, limit),
     element("div", { class: "row" }, element("label", {}, "Quiet for", length), ...order),
   ];
 }
@@ -61,7 +63,8 @@ export function dismissalBar() {
       bar.hidden = false;
       refill(bar, [isDismissed, until], () => {
         if (!isDismissed) return offer(heading);
-        if (!until) return [note("Dismissed, or all its members are on the allow-list. It blocks nobody.")];
+        const state = "Dismissed, or all its members are on the allow-list. It blocks nobody.";
+        if (!until) return [note(`${state} ${NOT_KEPT_QUIET}`)];
         const quiet = note(`Dismissed. It blocks nobody, and the group raises no alert until ${moment(until)}.`);
         return [quiet, element("div", { class: "row" }, ...undoButton(heading.incident_id))];
       });

@@ -147,3 +147,9 @@ export function badge({ open, reason }, isNotice) {
   const state = open ? "Open" : reason === "limit" ? "Closed" : reason === "dismissed" ? "Dismissed" : "Ended";
   return element("span", { class: open && !isNotice ? "badge open" : "badge" }, state);
 }
+
+/** @param {import("./types.js").Heading} heading */
+export function severityMark({ severity }) {
+  const attributes = { class: severity === "high" ? "severity high" : "severity" };
+  return severity && element("span", attributes, `${severity} severity`);
+}

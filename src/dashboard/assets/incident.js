@@ -1,14 +1,15 @@
 // One incident or notice: the verdict first, then what to do about it, then the evidence and the members.
 
 /** @import { Incident, Share, View, WebEvidence } from "./types.js" */
-import { chart } from "./chart.js";
+import { chart } from "./charts/chart.js";
 import { conductCard, rowCard } from "./conduct.js";
 import { dismissalBar } from "./dismissal.js";
-import { badge, card, element, figure, fill, literal, note } from "./dom.js";
+import { badge, card, element, figure, fill, literal, note, severityMark } from "./dom.js";
 import { exportBar } from "./exports.js";
-import { heatMap } from "./heat-map.js";
+import { heatMap } from "./charts/heat-map.js";
 import { memberCard } from "./members.js";
-import { compounded, prices, requests } from "./plots.js";
+import { compounded, prices, requests } from "./charts/plots.js";
+import { impactCard, proofCard } from "./proofs.js";
 import { ruleCard } from "./rules.js";
 import { loadIncident, report } from "./source.js";
 import {
@@ -20,12 +21,14 @@ const SHARES_SHOWN = 6;
 /**
  * @param {string} id
  * @param {boolean} isNotice
+ * @param {string} overviewAddress
  * @returns {View}
  */
-export function incidentView(id, isNotice) {
+export function incidentView(id, isNotice, overviewAddress) {
   const context = element("p", { class: "row" });
   const title = element("h1", { tabindex: "-1" });
   const meaning = note();
+  const lead = element("div", { class: "spread" });
   const dismissal = dismissalBar();
   const figures = element("dl", { class: "figures" });
   const shares = element("div", { class: "thirds" });
@@ -36,13 +39,15 @@ export function incidentView(id, isNotice) {
   const charts = chartCards();
   const body = element("div", { class: "stack", hidden: "" });
   if (isNotice) body.append(element("p", { class: "calm" }, "This is a notice: it raises no alert and blocks nobody."));
-  body.append(meaning, figures, dismissal.element, charts.element, rules, grounds, shares);
+  body.append(meaning, lead, figures, dismissal.element, charts.element, rules, grounds, shares);
   body.append(exports.element, members.element);
   let shown = "";
 
   /** @param {Incident} incident */
   function show(incident) {
-    fill(context, badge(incident, isNotice), element("span", { class: "muted" }, circumstances(incident)));
+    const mark = !isNotice && severityMark(incident);
+    fill(context, badge(incident, isNotice), element("span", { class: "muted" }, mark, circumstances(incident)));
+    fill(lead, !isNotice && proofCard(incident), impactCard(incident));
     fill(title, printable(incident.summary));
     fill(meaning, ...glossary(incident));
     fill(figures, ...verdict(incident, isNotice));
@@ -51,14 +56,14 @@ export function incidentView(id, isNotice) {
     fill(rules, web && !isNotice && incident.kind && ruleCard(incident));
     fill(grounds, ...(web ? [conductCard(web), rowCard(web)] : []));
     fill(shares, ...(web ? shareCards(web) : []));
-    [rules, grounds, shares].forEach((part) => (part.hidden = !part.hasChildNodes()));
+    [lead, rules, grounds, shares].forEach((part) => (part.hidden = !part.hasChildNodes()));
     body.hidden = false;
     exports.show(incident);
     members.show(incident);
     charts.show(incident);
   }
 
-  const back = element("a", { href: "#/" }, "← All incidents");
+  const back = element("a", { href: overviewAddress }, "← All incidents");
   return {
     elements: [element("div", { class: "row apart" }, context, back), title, body],
     async update(overview) {
@@ -99,7 +104,7 @@ function glossary({ kind, standing, summary, open, members }) {
  * @param {Incident} incident
  * @param {boolean} isNotice
  */
-function verdict({ profile, kind, members, member_count, score, timeline, evidence }, isNotice) {
+function verdict({ profile, kind, members, member_count, score, timeline, evidence, impact }, isNotice) {
   const { history, web, market } = evidence;
   const core = members.filter(({ role }) => role === "core").length;
   const sure = `${core === member_count ? "all" : count(core)} are core, the surest kind`;
@@ -118,7 +123,9 @@ function verdict({ profile, kind, members, member_count, score, timeline, eviden
   if (web && loads.length > 0) {
     const all = loads.reduce((sum, point) => sum + point.members + point.others, 0);
     const own = loads.reduce((sum, point) => sum + point.members, 0);
-    figures.push(figure("Requests", count(own), `${percent(own / all)} of all, while it was active`));
+    // The impact has the exact count, and this chart leaves assets out.
+    if (impact) figures.push(figure("Share of the site", percent(own / all), "of page requests, while it was active"));
+    else figures.push(figure("Page requests", count(own), `${percent(own / all)} of all, while it was active`));
   }
   if (market?.move) {
     const { bars, market_change, times_usual } = market.move;

@@ -14,10 +14,15 @@ function part(selector) {
   return /** @type {HTMLElement} */ (document.querySelector(selector));
 }
 
+/** Where the overview was left, so that each way back leads to the same list at the same place. */
+const left = { address: "#/", scroll: 0 };
+let isOnOverview = false;
+
 function chosenView() {
   const address = new URLSearchParams(location.hash.slice(1));
   const id = address.get("notice") ?? address.get("incident");
-  return id === null ? overviewView() : incidentView(id, address.has("notice"));
+  isOnOverview = id === null;
+  return id === null ? overviewView(refresh) : incidentView(id, address.has("notice"), left.address);
 }
 
 /** @type {View} */
@@ -48,7 +53,7 @@ async function refresh() {
     }
     await view.update(overview);
     if (isNew && !isFirst) {
-      scrollTo(0, 0);
+      scrollTo(0, isOnOverview && (location.hash || "#/") === left.address ? left.scroll : 0);
       document.querySelector("h1")?.focus({ preventScroll: true });
     }
     const open = overview.incidents.filter((incident) => incident.open).length;
@@ -75,7 +80,9 @@ const darkSystem = matchMedia("(prefers-color-scheme: dark)");
 setTheme(darkSystem.matches);
 darkSystem.addEventListener("change", () => setTheme(darkSystem.matches));
 part("#theme").addEventListener("click", () => setTheme(document.documentElement.dataset.theme !== "dark"));
-addEventListener("hashchange", () => {
+history.scrollRestoration = "manual";
+addEventListener("hashchange", ({ oldURL }) => {
+  if (isOnOverview) Object.assign(left, { address: new URL(oldURL).hash || "#/", scroll: scrollY });
   view = chosenView();
   refresh();
 });

@@ -1,10 +1,11 @@
 // The first page: how the deployment is doing, its incidents and notices, and each key over time.
 
 /** @import { DeadLetters, Heading, Overview, View } from "./types.js" */
-import { chart } from "./chart.js";
+import { chart } from "./charts/chart.js";
 import { dismissedList } from "./dismissal.js";
-import { badge, card, element, figure, fill, folded, literal, note, refill, table } from "./dom.js";
-import { history, traffic } from "./plots.js";
+import { badge, card, element, figure, fill, folded, literal, note, refill, severityMark, table } from "./dom.js";
+import { finder } from "./finder.js";
+import { history, traffic } from "./charts/plots.js";
 import { loadScores, loadTraffic, report } from "./source.js";
 import { NOUNS, age, circumstances, count, explainTerms, keyName, moment, printable, rate } from "./words.js";
 
@@ -15,8 +16,13 @@ const HARMLESS = {
 };
 const FOLDS = { incidents: { isOpen: false }, notices: { isOpen: false } };
 
-/** @returns {View} */
-export function overviewView() {
+/**
+ * @param {() => void} refresh
+ * @returns {View}
+ */
+export function overviewView(refresh) {
+  const choices = finder(!report, refresh);
+  const tally = element("p", { class: "muted", role: "status" });
   const title = element("h1", { tabindex: "-1" });
   const figures = element("dl", { class: "figures" });
   const incidents = element("div", { class: "incidents" });
@@ -30,22 +36,27 @@ export function overviewView() {
   dismissedCard.hidden = arrivingCard.hidden = true;
   const deadLetters = element("div", { class: "stack" });
   const keys = keyCard();
-  const cards = [card("Incidents", incidents), dismissedCard, keys.element, noticeCard, arrivingCard];
+  const incidentCard = card("Incidents", choices.element, tally, incidents);
+  const cards = [incidentCard, dismissedCard, keys.element, noticeCard, arrivingCard];
   return {
     elements: [title, figures, ...cards, deadLetters],
     async update(overview) {
+      const [chosen, all] = [await choices.apply(overview), overview.incidents.length];
+      choices.element.hidden = all + overview.notices.length < 2 && !location.hash.includes("=");
+      tally.hidden = all === 0;
+      refill(tally, explain(overview, chosen), () => [explain(overview, chosen)]);
       refill(title, headline(overview), () => [headline(overview)]);
       const values = keyFigures(overview);
       refill(figures, values, () => values.map((value) => figure(...value)));
       figures.hidden = report !== null;
-      refill(incidents, [overview.incidents, silence(overview)], () => incidentList(overview));
+      refill(incidents, [chosen.incidents, all, silence(overview)], () => incidentList(chosen, all));
       refill(dismissed, overview.dismissed ?? [], () => dismissedList(overview.dismissed ?? []));
       dismissedCard.hidden = !overview.dismissed?.length;
       refill(arriving, overview.arriving ?? [], () => [arrivalTable(overview)]);
       arrivingCard.hidden = !overview.arriving?.length;
-      refill(notices, overview.notices, () => list(overview.notices, overview.forgotten_notices, true));
+      refill(notices, chosen.notices, () => list(chosen.notices, overview.forgotten_notices, true));
       refill(harmless, overview.profile, () => [HARMLESS[overview.profile]]);
-      noticeCard.hidden = overview.notices.length === 0;
+      noticeCard.hidden = chosen.notices.length === 0;
       refill(deadLetters, overview.dead_letters ?? null, () => [deadLetterCard(overview.dead_letters)]);
       await keys.update(overview);
     },
@@ -94,14 +105,23 @@ function silence({ keys, profile, notices, arriving }) {
   return "No event is arriving. If the input topic has records, “cad check” shows how they are understood.";
 }
 
-/** @param {Overview} overview */
-function incidentList(overview) {
-  const { incidents, profile, forgotten_incidents } = overview;
-  if (incidents.length === 0) return [element("p", { class: "empty" }, silence(overview))];
-  const order = `those that ${report ? "were open when the input ended" : "are open"} come first, then the latest.`;
-  const explanation = note(`Each is a group of ${NOUNS[profile].members} that act as one; ${order}`);
-  explanation.append(explainTerms(incidents));
-  return [explanation, ...list(incidents, forgotten_incidents, false)];
+/**
+ * @param {Overview} overview
+ * @param {Overview} chosen
+ */
+function explain({ incidents, profile }, chosen) {
+  const [shown, all] = [chosen.incidents.length, incidents.length];
+  const tally = shown < all ? `${count(shown)} of ${count(all)}. ` : all > 1 ? `All ${count(all)}. ` : "";
+  return `${tally}Each is a group of ${NOUNS[profile].members} that act as one.${explainTerms(chosen.incidents)}`;
+}
+
+/**
+ * @param {Overview} chosen
+ * @param {number} all
+ */
+function incidentList(chosen, all) {
+  if (chosen.incidents.length > 0) return list(chosen.incidents, chosen.forgotten_incidents, false);
+  return [element("p", { class: "empty" }, all > 0 ? "No incident matches." : silence(chosen))];
 }
 
 /**
@@ -116,7 +136,7 @@ function list(headings, forgotten, isNotice) {
       { href: `#${new URLSearchParams({ [isNotice ? "notice" : "incident"]: heading.incident_id })}` },
       badge(heading, isNotice),
       element("strong", {}, printable(heading.summary)),
-      element("span", { class: "muted" }, circumstances(heading)),
+      element("span", { class: "muted" }, !isNotice && severityMark(heading), circumstances(heading)),
     );
     return element("li", {}, link);
   });

@@ -22,6 +22,9 @@ export interface Heading {
   closest_members: string[];
   score: number;
   strength: number;
+  /** Records of earlier releases have none. */
+  severity?: string | null;
+  repeats?: string | null;
 }
 
 export interface Member {
@@ -80,8 +83,19 @@ export interface Sample {
   percent: number[][];
 }
 
+export interface Impact {
+  since: string;
+  until: string;
+  requests: number;
+  bytes: number | null;
+  seconds: number | null;
+  accounts_entered: string[] | null;
+}
+
 /** A notice has the same form. */
 export interface Incident extends Heading {
+  proofs?: { kind: string; text: string }[];
+  impact?: Impact | null;
   rules: Rule[];
   former_rules: Rule[];
   timeline: WebEvidence["timeline"];

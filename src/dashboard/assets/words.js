@@ -7,6 +7,8 @@ export const NOUNS = {
   market: { key: "Market", keys: "Markets", member: "Symbol", members: "symbols", columns: "symbols" },
 };
 
+export const SEVERITIES = ["low", "medium", "high"];
+
 const REASONS = { ended: "", limit: "too many were open; the group may go on", dismissed: "" };
 
 /** @type {Record<string, string | undefined>} */
@@ -61,6 +63,18 @@ export function duration(millis) {
   const units = [[86_400_000, "day"], [3_600_000, "hour"], [60_000, "minute"]];
   const [length, unit] = units.find(([length]) => millis % length === 0) ?? [1000, "second"];
   return millis === length ? unit : `${millis / length} ${unit}s`;
+}
+
+/** @param {number} size */
+export function bytes(size) {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, size)) / 3));
+  return `${Number((size / 1000 ** power).toPrecision(3))} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+/** @param {number} length */
+export function seconds(length) {
+  if (length < 120) return `${rate(length)} s`;
+  return length < 7200 ? `${count(length / 60)} min` : `${count(length / 3600)} h`;
 }
 
 /** @param {number} share */
@@ -132,9 +146,10 @@ function symbols({ profile, closest_members: names = [], member_count }) {
 
 /** @param {Heading} incident */
 export function circumstances(incident) {
-  const { kind, standing, key, open, reason, window } = incident;
+  const { kind, repeats, standing, key, open, reason, window } = incident;
   const parts = [
     kind && capitalised(kind),
+    repeats && "a group that has returned",
     standing && "standing: there from the start",
     key !== "default" && printable(key),
     open ? `since ${moment(window.start)}` : period(window),

@@ -4,12 +4,23 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
-/// An address, with or without brackets, a port or a zone. IPv4-mapped ones become IPv4.
+/// The well-known prefix under which a NAT64 gateway shows IPv4 clients.
+pub const NAT64: IpNet = IpNet::new_assert(IpAddr::V6(Ipv6Addr::new(0x64, 0xff9b, 0, 0, 0, 0, 0, 0)), 96);
+
+/// The IPv4 address that an IPv6 one stands for, if it does.
+pub fn true_client(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V6(v6) if NAT64.contains(&address) => Ipv4Addr::from_bits(v6.to_bits() as u32).into(),
+        _ => address.to_canonical(),
+    }
+}
+
+/// An address, with or without brackets, a port or a zone. Those that stand for IPv4 ones become those.
 pub fn address(text: &str) -> Option<IpAddr> {
     if let Ok(v4) = text.parse::<Ipv4Addr>() {
         return Some(v4.into());
     }
-    let v6 = |text: &str| Some(text.split('%').next()?.parse::<Ipv6Addr>().ok()?.to_canonical());
+    let v6 = |text: &str| Some(true_client(text.split('%').next()?.parse::<Ipv6Addr>().ok()?.into()));
     if let Some(inside) = text.strip_prefix('[') {
         let (host, after) = inside.split_once(']')?;
         let ends_well = after.is_empty() || after.strip_prefix(':')?.parse::<u16>().is_ok();

@@ -12,9 +12,8 @@ use ipnet::IpNet;
 
 use crate::act::guard::Guard;
 use crate::act::rules::Request;
-use crate::act::true_client;
 use crate::base::time::Millis;
-use crate::decode::{self, lenient_text};
+use crate::decode::{self, lenient_text, true_client};
 
 pub const ROUTE: &str = "/check";
 
@@ -134,7 +133,10 @@ mod tests {
             ("127.0.0.1", &["192.0.2.9, unknown"], "127.0.0.1"),
             ("192.0.2.1", &["192.0.2.9"], "192.0.2.1"),
         ] {
-            let headers = lines.iter().map(|line| (FORWARDED_FOR.clone(), line.parse().unwrap())).collect();
+            let headers = lines
+                .iter()
+                .map(|line| (FORWARDED_FOR.clone(), HeaderValue::from_bytes(line.as_bytes()).unwrap()))
+                .collect();
             assert_eq!(checks.client(peer.parse().unwrap(), &headers).to_string(), expected, "{lines:?}");
         }
     }

@@ -10,7 +10,7 @@ use rdkafka::producer::{BaseProducer, Producer, ProducerContext};
 use rdkafka::types::RDKafkaConfRes;
 
 use super::listener::Listener;
-use crate::config::Connection;
+use crate::config::{Budget, Connection};
 use crate::kafka::Error;
 
 pub type Settings<'a> = &'a [(&'a str, &'a str)];
@@ -37,6 +37,24 @@ pub const CONSUMER: Settings<'_> = &[
     ("fetch.wait.max.ms", "100"),
     ("fetch.error.backoff.ms", "100"),
 ];
+
+/// Of the default budget. The client unpacks a whole fetch at once, and logs can pack several hundredfold.
+const FETCH_BYTES: usize = 1 << 20;
+const PARTITIONS_IN_A_FETCH: usize = 4;
+
+/// What a stage adds to `CONSUMER`, so that a smaller budget gets smaller fetches.
+pub fn fetch_sizes(connection: &Connection, budget: Budget) -> Vec<(&'static str, String)> {
+    // The client refuses a fetch that is smaller than a message, though a broker sends a larger one all the same.
+    let chosen = |name| connection.property(name).and_then(|bytes| bytes.trim().parse().ok());
+    let bytes =
+        chosen("fetch.max.bytes").unwrap_or(budget.scaled(FETCH_BYTES).max(chosen("message.max.bytes").unwrap_or(0)));
+    let sizes = [
+        ("fetch.max.bytes", bytes),
+        ("message.max.bytes", bytes.clamp(1_000, FETCH_BYTES)),
+        ("max.partition.fetch.bytes", budget.scaled(FETCH_BYTES) / PARTITIONS_IN_A_FETCH),
+    ];
+    sizes.map(|(name, bytes)| (name, bytes.to_string())).into()
+}
 
 /// A new client asks for its first token when it is polled, after at most a few lines of its log.
 const POLLS_FOR_A_TOKEN: usize = 100;

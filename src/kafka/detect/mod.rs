@@ -1,5 +1,6 @@
 //! Stage 2: panes and watermarks in; alerts, notices, scores and state out.
 
+mod future;
 mod operator;
 mod outbox;
 mod restore;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use rdkafka::{Message, Offset};
 
+use self::future::FuturePanes;
 use self::task::Task;
 use super::Error;
 use super::client::partition::{self, Extents, Partition};
@@ -54,6 +56,7 @@ pub fn run(job: &Arc<Job>, plan: &Plan) -> Result<(), Error> {
         plan,
         member: Member::join(job, role)?,
         tasks: BTreeMap::new(),
+        future: FuturePanes::default(),
         groups_topic: plan.groups_topic.as_deref(),
         committed_at: Instant::now(),
         checkpointed_at: Instant::now(),
@@ -87,6 +90,7 @@ struct Detect<'a> {
     plan: &'a Plan,
     member: Member<'a, Task>,
     tasks: BTreeMap<Partition, Task>,
+    future: FuturePanes,
     /// None once the service goes without notices.
     groups_topic: Option<&'a str>,
     committed_at: Instant,
@@ -119,7 +123,7 @@ impl Detect<'_> {
             Some(task) if task.bookmark.is_some_and(|it| it.is_displaced_by(&message)) => self.member.note_jump(),
             // A pause can make the client deliver a record twice.
             Some(task) if message.offset() >= task.checkpoint.offset => {
-                task.take(&message, self.job, self.groups_topic)?
+                task.take(&message, self.job, self.groups_topic, &mut self.future)?
             }
             _ => {}
         }

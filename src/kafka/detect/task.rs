@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rdkafka::Message;
 use serde::{Deserialize, Serialize};
 
+use super::future::FuturePanes;
 use super::operator::OperatorDuties;
 use super::outbox::Outbox;
 use super::store::{Replay, Store};
@@ -16,6 +17,7 @@ use crate::kafka::stage::job::Job;
 use crate::kafka::topics::bookmark::{Bookmark, Gap};
 use crate::kafka::topics::record::Record;
 use crate::kafka::topics::shipment::{Parcel, Shipment};
+use crate::kafka::wall_clock::{CLOCK_SKEW, wall_clock};
 use crate::kafka::{Error, format};
 
 const CHECKPOINT: &str = "checkpoint";
@@ -88,11 +90,17 @@ impl Task {
     }
 
     /// Takes the next record. While the task `is_busy`, it must be stepped instead.
-    pub fn take(&mut self, message: &impl Message, job: &Job, groups_topic: Option<&str>) -> Result<(), Error> {
+    pub fn take(
+        &mut self,
+        message: &impl Message,
+        job: &Job,
+        groups_topic: Option<&str>,
+        future: &mut FuturePanes,
+    ) -> Result<(), Error> {
         let record = message.payload().unwrap_or_default();
         self.due = match Shipment::decode(record).map_err(|cause| Error::stored_at(message, cause))? {
             Shipment::Panes(parcels) => {
-                parcels.into_iter().for_each(|parcel| self.absorb(parcel));
+                parcels.into_iter().for_each(|parcel| self.absorb(parcel, job, future));
                 self.outbox.expect_state(record.len());
                 None
             }
@@ -111,10 +119,19 @@ impl Task {
         Ok(())
     }
 
-    fn absorb(&mut self, Parcel { pane, behind }: Parcel) {
+    fn absorb(&mut self, Parcel { pane, behind }: Parcel, job: &Job, future: &mut FuturePanes) {
         let (key, start) = (pane.key.clone(), pane.start);
         self.duties.meter.count(&key, pane.events());
+        let (now, held) = (wall_clock(), |engine: &Engine| engine::held([engine].into_iter()).0);
+        let held_before = (start > now + CLOCK_SKEW).then(|| held(&self.engine));
+        if held_before.is_some() && !future.has_room(job.detection.budget, job.status.held_bytes.get() as usize, now) {
+            return self
+                .outbox
+                .refused
+                .add(pane.events(), || format!("key {key} in the future, at {}", time::rfc3339(start)));
+        }
         let absorbed = self.engine.absorb_behind(pane, behind);
+        held_before.inspect(|&before| future.add(start, held(&self.engine).saturating_sub(before)));
         let example = || format!("key {key} at {}", time::rfc3339(start));
         self.outbox.late.add(absorbed.late, example);
         self.outbox.refused.add(absorbed.refused, example);

@@ -3,15 +3,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::time::{MINUTE, Millis};
+use crate::base::time::Millis;
 use crate::kafka::Error;
 use crate::kafka::client::cluster::Commit;
 use crate::kafka::client::partition::Partition;
 use crate::kafka::format::{self, FormatError};
 use crate::kafka::topics::bookmark::Bookmark;
-
-/// A producer's clock may run this far ahead of ours before its events count as from the future.
-const CLOCK_SKEW: Millis = MINUTE;
+use crate::kafka::wall_clock::CLOCK_SKEW;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {

@@ -90,7 +90,10 @@ impl<'a, T: Send + 'static> Member<'a, T> {
         let Role { status, topics, store, survey_period, slack, load } = role;
         let (connection, group) = (&job.connection, job.consumer_group(status));
         let (sender, rebalances) = mpsc::channel();
-        let defaults = [create::CONSUMER, MEMBER, if connection.has_consumer_protocol() { &[] } else { CLASSIC }];
+        let sizes = create::fetch_sizes(connection, job.detection.budget);
+        let sizes: Vec<_> = sizes.iter().map(|(name, bytes)| (*name, bytes.as_str())).collect();
+        let defaults =
+            [create::CONSUMER, &sizes, MEMBER, if connection.has_consumer_protocol() { &[] } else { CLASSIC }];
         let fixed = [("group.id", group.as_str()), ("auto.offset.reset", "earliest"), COMMITTED];
         let consumer = create::consumer(&defaults, &fixed, Listener::with(connection, sender).noting_jumps())?;
         let names: Vec<_> = topics.iter().map(String::as_str).collect();

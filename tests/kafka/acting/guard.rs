@@ -1,4 +1,4 @@
-//! `cad guard`'s own routes, and a real bouncer on its stream.
+//! `cad guard`'s own routes, a real bouncer on its stream, and `cad why`.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -6,11 +6,19 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
+use super::programs::recipes;
 use crate::support::forged::Forge;
 use crate::support::traffic::{self, HOUR, SECOND, WEB};
 use crate::support::{Cluster, Deployment, Instance, Kafka, PATIENCE, cad};
 
 const KEY: &str = "a-key-for-the-tests";
+/// In a network namespace of its own, the bouncer needs no privilege and touches no real firewall. It reaches the guard
+/// through a socket file.
+const FIREWALL: &str = "ip link set lo up
+    socat TCP-LISTEN:9466,bind=127.0.0.1,fork UNIX:guard,retry=100 &
+    until socat -u /dev/null TCP:127.0.0.1:9466; do sleep 0.1; done
+    while sleep 0.1; do nft list ruleset >next; mv next ruleset; done &
+    crowdsec-firewall-bouncer -c bouncer.yaml";
 
 fn deployment(kafka: Kafka) -> Deployment {
     let deployment = Deployment::new(kafka, WEB, 1);
@@ -121,6 +129,7 @@ fn a_firewall_pulls_the_list_and_a_real_bouncer_takes_bans_and_their_removal() {
     assert_eq!(verdict(&guard, &again).0, 304);
     let stream = |key: &str| format!("GET /v1/decisions/stream\nX-Api-Key: {key}");
     assert_eq!((guard.get("/v1/decisions/stream").0, verdict(&guard, &stream("wrong")).0), (401, 403));
+    assert!(ask(&guard, &stream("wrong")).contains(r#""message":"#));
     let pull = || serde_json::from_str::<Value>(ask(&guard, &stream(KEY)).split_once("\r\n\r\n").unwrap().1).unwrap();
     let (first, second) = (pull(), pull());
     assert_eq!(
@@ -129,21 +138,63 @@ fn a_firewall_pulls_the_list_and_a_real_bouncer_takes_bans_and_their_removal() {
     );
     assert_eq!(second, json!({"new": [], "deleted": []}));
 
-    let recipe = super::programs::recipes("CrowdSec's bouncers")[0].replace("127.0.0.1:9466", &guard.address());
-    let settings = "mode: dry-run\nupdate_frequency: 1s\nlog_mode: stdout\nlog_level: debug\n";
-    std::fs::write(folder.path().join("bouncer.yaml"), recipe + settings).unwrap();
-    let mut bouncer = Command::new("crowdsec-firewall-bouncer");
-    let bouncer = Instance::spawn(bouncer.args(["-c", "bouncer.yaml"]).current_dir(&folder).env("CAD_API_KEY", KEY));
-    let until_it = |verb: &str, entry: &str| {
-        bouncer.until(&format!("it did {verb} {entry}"), |it| {
-            it.printed().lines().any(|it| it.contains(verb) && it.contains(entry))
+    let settings = "mode: nftables\nupdate_frequency: 1s\nlog_mode: stdout\npid_dir: .\n";
+    std::fs::write(
+        folder.path().join("bouncer.yaml"),
+        recipes("CrowdSec's bouncers")[0].replace("YOUR_API_KEY", KEY) + settings,
+    )
+    .unwrap();
+    let mut relay = Command::new("socat");
+    let _relay = Instance::spawn(
+        relay.args(["UNIX-LISTEN:guard,fork", &format!("TCP:{}", guard.address())]).current_dir(&folder),
+    );
+    let mut bouncer = Command::new("unshare");
+    bouncer.args(["--map-root-user", "--net", "--pid", "--kill-child", "sh", "-ec", FIREWALL]);
+    let bouncer = Instance::spawn(bouncer.current_dir(&folder));
+    let until_banned = |expected: [bool; 3]| {
+        bouncer.until(&format!("nftables had {expected:?}"), |_| {
+            let ruleset = std::fs::read_to_string(folder.path().join("ruleset")).unwrap_or_default();
+            ["192.0.2.1 ", "2001:db8::", "192.0.2.2 "].map(|entry| ruleset.contains(entry)) == expected
         });
     };
-    ["192.0.2.1", "2001:db8::/64"].into_iter().for_each(|entry| until_it("Add", entry));
+    until_banned([true, true, false]);
     forge.publish_seen("b2", &[("192.0.2.2", now)]);
-    until_it("Add", "192.0.2.2");
+    until_banned([true; 3]);
     forge.publish_with("a1", "closed", json!({"reason": "dismissed", "member_count": 0, "members": []}));
-    ["192.0.2.1", "2001:db8::/64"].into_iter().for_each(|entry| until_it("Delete", entry));
+    until_banned([false, false, true]);
     assert!(ask(&guard, &again).ends_with("\r\n\r\n192.0.2.2\n"));
     assert!(!guard.terminate().contains(KEY));
+}
+
+#[test]
+fn why_names_the_incident_the_time_and_the_rules() {
+    let deployment = deployment(Kafka::any());
+    let (forge, now) = (Forge::new(&deployment), traffic::now());
+    forge.publish_seen("gone", &[("192.0.2.1", now), ("192.0.2.2", now)]);
+    forge.publish_with("gone", "closed", json!({"reason": "dismissed", "member_count": 0, "members": []}));
+    forge.publish_seen("a1", &[("192.0.2.1", now - HOUR), ("2001:db8::/64", now)]);
+    forge.publish_with("swarm", "opened", json!({"rules": [{"path": "/login"}, {"networks": ["203.0.113.0/24"]}]}));
+    let why = |arguments: &str| {
+        let source = ["--brokers", &deployment.kafka.brokers, "--alerts-topic", &deployment.topic("alerts")];
+        Instance::spawn(cad().arg("why").args(source).args(arguments.split(' '))).succeeds()
+    };
+    let answer: Value = serde_json::from_str(&why("192.0.2.1 --block-for 3h --output jsonl")).unwrap();
+    let until = answer["until"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_millisecond();
+    assert_eq!(
+        (
+            &answer["blocked"],
+            until,
+            answer["rules"].as_array().unwrap().iter().filter(|it| it["incident_id"] == "swarm").count()
+        ),
+        (&json!(true), now + 2 * HOUR, 1)
+    );
+    for (arguments, expected) in [
+        ("2001:db8::7", "2001:db8::7 is blocked until"),
+        ("192.0.2.2", "Incident gone on site0.example names it, but has been dismissed"),
+        ("192.0.2.1 --allow 192.0.2.0/24", "but it is on the allow-list"),
+        ("203.0.113.9", "no incident has named it lately"),
+        ("203.0.113.9", "network \"203.0.113.0/24\""),
+    ] {
+        assert!(why(arguments).contains(expected), "{}", why(arguments));
+    }
 }

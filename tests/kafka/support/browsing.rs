@@ -51,6 +51,19 @@ pub fn sites(seed: u64, sites: usize, hours: i64) -> Vec<Line> {
     in_order(lines)
 }
 
+/// Two sites, on each of which a botnet comes and later a smaller one: 70 and 60 addresses, and 50 and 40.
+pub fn four_botnets() -> Vec<Line> {
+    let (mut random, mut lines) = (Random::seed_from_u64(1), Vec::new());
+    for (site, sizes) in [[70, 60], [50, 40]].into_iter().enumerate() {
+        lines.extend(visits(&mut random, site, START..START + 4 * HOUR, 480, None));
+        for (wave, size) in (0..).zip(sizes) {
+            let start = START + (2 * wave + 1) * HOUR;
+            lines.extend(attack(&mut random, site, wave, 0..size, start..start + 12 * MINUTE));
+        }
+    }
+    in_order(lines)
+}
+
 /// People who load a page with its assets, and follow links. A crowd has one `landing` page.
 pub fn visits(random: &mut Random, site: usize, times: Range<i64>, count: i64, landing: Option<&str>) -> Vec<Line> {
     let mut lines = Vec::new();

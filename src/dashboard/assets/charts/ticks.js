@@ -1,6 +1,6 @@
 // Round values and times for a chart's axes.
 
-/** @import { Range, Tick } from "./types.js" */
+/** @import { Range, Tick } from "../types.js" */
 
 const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 const CLOCK_STEPS = [

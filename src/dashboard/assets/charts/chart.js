@@ -1,7 +1,7 @@
 // A plot that can be explored: pointing tells the values, dragging zooms, and the legend hides a series.
 
-/** @import { Plot, Range } from "./types.js" */
-import { button, element, fill, refill, shaded, shape } from "./dom.js";
+/** @import { Plot, Range } from "../types.js" */
+import { button, element, fill, refill, shaded, shape } from "../dom.js";
 import { drawPlot, extent, scale } from "./plot.js";
 
 /** In pixels. Less is a click. */

@@ -1,8 +1,8 @@
 // What each chart shows.
 
-/** @import { Bar, Heading, MarketEvidence, Plot, Point, Profile, Range, Series, WebEvidence } from "./types.js" */
+/** @import { Bar, Heading, MarketEvidence, Plot, Point, Profile, Range, Series, WebEvidence } from "../types.js" */
 import { multiples, timeTicks, withoutRepeats } from "./ticks.js";
-import { NOUNS, capitalised, count, duration, moment, printable } from "./words.js";
+import { NOUNS, capitalised, count, duration, moment, printable } from "../words.js";
 
 /** In usual steps between windows. A long weekend is still no gap in daily bars. */
 const LONGEST_STEP = 5;

@@ -1,7 +1,7 @@
 // Draws panels of bars and lines over one horizontal axis, as SVG in the colours of the style sheet.
 
-/** @import { Panel, Plot, Range, Series } from "./types.js" */
-import { shaded, shape } from "./dom.js";
+/** @import { Panel, Plot, Range, Series } from "../types.js" */
+import { shaded, shape } from "../dom.js";
 import { multiples, roundStep } from "./ticks.js";
 
 // In pixels.

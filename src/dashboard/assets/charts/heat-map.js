@@ -1,8 +1,8 @@
 // The correlations among some members and some others, as a grid of squares.
 
-/** @import { Profile, Sample } from "./types.js" */
-import { element } from "./dom.js";
-import { NOUNS } from "./words.js";
+/** @import { Profile, Sample } from "../types.js" */
+import { element } from "../dom.js";
+import { NOUNS } from "../words.js";
 
 /** @param {number | null} percent */
 function square(percent) {
