@@ -19,9 +19,3 @@ pub fn mix(first: u64, second: u64) -> u64 {
     let product = u128::from(first ^ 0x243f_6a88_85a3_08d3) * u128::from(second ^ 0x9e37_79b9_7f4a_7c15);
     (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93).rotate_left(32)
 }
-
-/// A hash as a uniform number strictly between 0 and 1.
-#[inline]
-pub fn unit(hash: u64) -> f32 {
-    ((hash >> 41) as f32 + 0.5) / (1 << 23) as f32
-}

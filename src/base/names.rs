@@ -47,15 +47,6 @@ impl Names {
         self.text.len() + 5 * self.ends.len()
     }
 
-    /// The names from position `first` on, run together.
-    pub fn text_from(&self, first: usize) -> &str {
-        &self.text[first.checked_sub(1).map_or(0, |before| self.ends[before]) as usize..]
-    }
-
-    pub fn position_of_empty(&self) -> Option<u32> {
-        self.empty.or_else(|| (0..self.len() as u32).find(|&id| place_of(&self.ends, id).is_empty()))
-    }
-
     #[inline]
     pub fn get(&self, id: u32) -> &str {
         &self.text[place_of(&self.ends, id)]
@@ -124,13 +115,6 @@ impl Names {
             let hash = self.hash_of(self.get(id));
             self.index.insert_unique(widened(hash), (hash, id), |entry| widened(entry.0));
         }
-    }
-
-    /// Frees what only `intern` needs.
-    pub fn shrink(&mut self) {
-        self.index = HashTable::new();
-        self.text.shrink_to_fit();
-        self.ends.shrink_to_fit();
     }
 
     /// Whether a table that was read back can be indexed safely.

@@ -36,24 +36,6 @@ pub fn sort_by_hash<T: Copy>(items: &mut Vec<T>, hash_of: impl Fn(&T) -> u64) {
     sort_in_buckets(items, buckets as usize, |item| (((hash_of(item) >> 32) * buckets) >> 32) as usize, &hash_of);
 }
 
-/// A search that starts where a hash is expected, and so touches little memory. `items` are ordered by hash.
-#[inline]
-pub fn find_by_hash<T>(items: &[T], hash: u64, hash_of: impl Fn(&T) -> u64) -> Option<usize> {
-    let (first, last) = (hash_of(items.first()?), hash_of(items.last()?));
-    if !(first..=last).contains(&hash) {
-        return None;
-    }
-    let guess = (((hash - first) >> 32) * items.len() as u64 / (((last - first) >> 32) + 1)) as usize;
-    let (mut start, mut end, mut reach) = (guess, guess + 1, 4);
-    while hash_of(&items[start]) > hash {
-        (end, start, reach) = (start, start.saturating_sub(reach), 2 * reach);
-    }
-    while end < items.len() && hash_of(&items[end - 1]) < hash {
-        (start, end, reach) = (end, items.len().min(end + reach), 2 * reach);
-    }
-    items[start..end].binary_search_by_key(&hash, hash_of).ok().map(|place| start + place)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

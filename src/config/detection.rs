@@ -156,7 +156,7 @@ pub struct Detection {
     /// The length of a pane: a bar, or the longest time that divides every step.
     pub pane: Millis,
     /// A whole part of a pane, after each of which a site can get a quick look. Time moves by these.
-    pub glance: Millis,
+    pub tick: Millis,
     /// The market's bars are a day long only because no `--bar` was given.
     pub is_bar_assumed: bool,
     pub sign: Sign,
@@ -185,8 +185,8 @@ pub fn refuse<T>(flag: &'static str, value: impl ToString, remedy: impl ToString
 
 const MOST_PANES_IN_A_WINDOW: i64 = 10_000;
 
-/// A minute of the default pane. No glance is shorter, since a client needs half of one to load its assets.
-const MOST_GLANCES: i64 = 5;
+/// A minute of the default pane. No tick is shorter, since a client needs half of one to load its assets.
+const MOST_TICKS: i64 = 5;
 
 impl DetectionArgs {
     /// The arguments when only `--profile` is given.
@@ -216,8 +216,8 @@ impl DetectionArgs {
             _ if is_auto_web => Sign::Positive,
             sign => sign.unwrap_or(Sign::Abs),
         };
-        let divides = |&glances: &i64| pane % (glances * SECOND) == 0 && pane / glances >= MINUTE;
-        let glances = (1..=MOST_GLANCES).rfind(divides).filter(|_| self.profile == Profile::Web).unwrap_or(1);
+        let divides = |&ticks: &i64| pane % (ticks * SECOND) == 0 && pane / ticks >= MINUTE;
+        let ticks = (1..=MOST_TICKS).rfind(divides).filter(|_| self.profile == Profile::Web).unwrap_or(1);
         Ok(Detection {
             profile: self.profile,
             method: self.method,
@@ -225,7 +225,7 @@ impl DetectionArgs {
             alert_on: self.alert_on.clone(),
             windows,
             pane,
-            glance: pane / glances,
+            tick: pane / ticks,
             budget: self.memory,
             is_bar_assumed: self.profile == Profile::Market && self.bar.is_none(),
             sign,
@@ -326,8 +326,8 @@ impl Detection {
 
     /// How many a pane has.
     #[inline]
-    pub fn glances(&self) -> usize {
-        (self.pane / self.glance) as usize
+    pub fn ticks(&self) -> usize {
+        (self.pane / self.tick) as usize
     }
 
     /// How long a trickle of new members waits for a record on the web: an hour, or the longest window if
@@ -337,9 +337,10 @@ impl Detection {
         (longest / 12).max(longest.min(HOUR))
     }
 
-    /// Whether windows of this size come no more often than a trickle is published.
-    pub fn steps_slowly(&self, size: Millis) -> bool {
-        size == self.longest().size || self.windows.iter().any(|it| it.size == size && it.step >= self.hold())
+    /// How long a site remembers a client: a week at default settings.
+    pub fn horizon(&self) -> Millis {
+        let longest = self.longest().size;
+        (14 * longest).clamp(DAY, (2 * longest).max(14 * DAY))
     }
 
     /// Whether a group of this kind goes to the alerts, and not to the notices.

@@ -52,19 +52,14 @@ impl Budget {
         self.working / 20 * length.min(MINUTE) as usize / MINUTE as usize
     }
 
-    /// For the complete panes, with the work of examining them all at once.
-    pub fn panes(self) -> usize {
-        self.working / 4
+    /// For a site's sessions, or the complete panes of the paper's methods with the work of examining them.
+    pub fn sessions(self) -> usize {
+        self.working / 10 * 3
     }
 
-    /// For one pane's people. They are only compared with, for which some thousands are as good as all.
-    pub fn people_of_a_pane(self) -> usize {
-        self.panes() / 24
-    }
-
-    /// For remembering who the other people were.
-    pub fn vouched(self) -> usize {
-        self.working / 16
+    /// For remembering of which clients something was given up.
+    pub fn client_filter(self) -> usize {
+        self.working / 160
     }
 
     /// For the panes that `cad scan` has read and not yet reached. The rest go to a file.

@@ -71,12 +71,6 @@ impl Sparse {
         Self { rows, centring, heads: vec![(0, 0.0)], entries, offsets, magnitudes, by_row, sums: vec![0.0; rows] }
     }
 
-    pub fn reserve(&mut self, columns: usize, entries: usize) {
-        self.entries.reserve(entries);
-        self.heads.reserve(columns);
-        self.offsets.reserve(columns);
-    }
-
     /// Adds a column from rows and positive counts in any order, unless it does not vary.
     #[inline]
     pub fn push(&mut self, counts: impl Iterator<Item = (u32, f32)>) -> bool {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::key::Progress;
+use super::stream::Progress;
 use super::{Engine, Output};
 use crate::base::time::Millis;
 use crate::config::Profile;

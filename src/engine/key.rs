@@ -5,76 +5,21 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Output;
 use super::delay::Delay;
 use super::market::Market;
-use super::open::{Complete, OpenPane, Part};
+use super::open::{OpenPane, Part};
+use super::output::Output;
+use super::pane::Pane;
 use super::state::{Entry, StateError, Stored, encode};
-use super::v1;
+use super::stream::{Progress, Stream};
 use crate::base::time::{self, Millis};
 use crate::config::{Detection, Method, Profile};
-use crate::engine::Pane;
 use crate::incident::{self, Allowed, Incident, Tracker};
-use crate::web::{Gathering, Pulse, Site};
+use crate::web::Site;
+use crate::web::published::Panes;
 
 /// With its place in the engine's maps.
 const BYTES_OF_AN_EMPTY_KEY: usize = 2048;
-
-/// What the profiles do with complete panes.
-pub trait Stream: Send {
-    /// Takes the next pane. Returns how many events were given up to stay within the budget.
-    fn push(&mut self, detection: &Detection, start: Millis, pane: Complete, tracker: &Tracker) -> u64;
-
-    fn restore(&mut self, detection: &Detection, entry: Entry, stored: &Stored) -> Result<(), StateError>;
-
-    /// Whether a glance of the pane at `start` is worth a quick look.
-    fn is_stirred(&self, _: &Detection, _start: Millis, _: Pulse) -> bool {
-        false
-    }
-
-    /// Examines a pane up to `now`, before it is complete.
-    fn look(&mut self, _: &Detection, _now: Millis, _: &Gathering, _: &mut Tracker, _: &mut Output) {}
-
-    /// About the memory that it holds.
-    fn bytes(&self) -> usize;
-
-    /// Gives up about half of what it can do without. Returns how many events that is.
-    fn halve(&mut self, _: &Detection, _: &Tracker) -> u64 {
-        0
-    }
-
-    /// Takes note of an open incident that format 1 stored.
-    fn inherit(&mut self, _incident: u64, _opened: Millis) {}
-
-    /// The next moment with work if no pane comes, apart from the key's expiry.
-    fn next_due(&self, detection: &Detection, progress: &Progress, tracker: &Tracker) -> Option<Millis>;
-
-    /// How long the key is kept after its last pane.
-    fn retention(&self, detection: &Detection) -> Millis;
-
-    /// Does the work of `progress.now`.
-    fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output);
-
-    /// Looks at the windows that hold panes which none of their size has yet.
-    fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output);
-
-    /// What is stored of the stream, with each entry's revision.
-    fn entries(&self) -> Vec<(Entry, u32)>;
-
-    fn encode(&self, entry: Entry) -> Option<Vec<u8>>;
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Progress {
-    /// The start of the first pane.
-    pub began: Millis,
-    /// The end of the latest pane.
-    pub latest: Millis,
-    pub panes: i64,
-    pub now: Millis,
-    /// What `panes` was at the last flush.
-    pub flushed: i64,
-}
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -94,18 +39,19 @@ pub struct Key {
     delay: Delay,
     /// The revision of each stored entry but the parts.
     stored: BTreeMap<Entry, u32>,
-    stale_parts: Vec<Entry>,
+    /// Those that are still to be deleted.
+    stale: Vec<Entry>,
     has_advanced: bool,
-    /// The end of the latest glance that was considered, and of the latest that got a look while its pane is open.
-    glanced: Millis,
-    looked: Option<Millis>,
+    /// The end of the latest tick that got a look.
+    looked: Millis,
     /// The memory of the open panes, and of the rest.
     bytes: (usize, usize),
 }
 
 fn new_stream(detection: &Detection, began: Millis) -> Box<dyn Stream> {
     match detection.profile {
-        Profile::Web => Box::new(Site::new(detection, began)),
+        Profile::Web if detection.method == Method::Auto => Box::new(Site::new(began)),
+        Profile::Web => Box::new(Panes::default()),
         Profile::Market => Box::new(Market::new(detection)),
     }
 }
@@ -125,10 +71,9 @@ impl Key {
             turn: 0,
             delay: Delay::default(),
             stored: BTreeMap::new(),
-            stale_parts: Vec::new(),
+            stale: Vec::new(),
             has_advanced: false,
-            glanced: Millis::MIN,
-            looked: None,
+            looked: Millis::MIN,
             bytes: (0, 0),
         }
     }
@@ -169,7 +114,7 @@ impl Key {
             let starts = Vec::from_iter(self.open.keys().copied());
             return starts.into_iter().map(|it| self.change_open(detection, it, |open| open.halve(detection))).sum();
         }
-        let given_up = self.stream.as_mut().map_or(0, |(_, stream)| stream.halve(detection, &self.tracker));
+        let given_up = self.stream.as_mut().map_or(0, |(_, stream)| stream.halve(detection));
         self.note_advance();
         given_up
     }
@@ -213,8 +158,8 @@ impl Key {
     /// The watermark at which the key next has work.
     pub fn next_due(&self, detection: &Detection) -> Option<Millis> {
         let complete = self.open.first_key_value().map(|(start, open)| {
-            let glance = open.next_glance(detection, self.glanced).filter(|_| detection.method == Method::Auto);
-            glance.unwrap_or(start + detection.pane)
+            let look = open.next_look(detection, self.looked).filter(|_| detection.method == Method::Auto);
+            look.unwrap_or(start + detection.pane)
         });
         let of_stream = self.stream.as_ref().map(|(progress, stream)| {
             let due = stream.next_due(detection, progress, &self.tracker);
@@ -229,40 +174,34 @@ impl Key {
     pub fn advance(&mut self, detection: &Detection, now: Millis, output: &mut Output) {
         if now % detection.pane == 0 {
             self.close_pane(detection, now, output);
-            self.note_advance();
         } else {
-            self.glance(detection, now, output);
+            self.look(detection, now, output);
         }
+        self.note_advance();
     }
 
-    /// Takes a quick look at the pane that is open at `now`, if its latest glance calls for one.
-    fn glance(&mut self, detection: &Detection, now: Millis, output: &mut Output) {
+    /// Takes a quick look at the ticks before `now` of the pane that is open then.
+    fn look(&mut self, detection: &Detection, now: Millis, output: &mut Output) {
         let start = time::floor(now, detection.pane);
-        let glances = ((now - start) / detection.glance) as usize;
-        self.glanced = now;
-        let close = |open: &mut OpenPane| open.gathering().map_or(0, |it| it.close(detection, glances));
-        output.refused += self.change_open(detection, start, close);
-        let Some(gathering) = self.open.get_mut(&start).and_then(OpenPane::gathering) else { return };
-        let (pulse, was_new) = (gathering.pulse(detection, glances - 1), self.stream.is_none());
-        let (_, stream) = self.stream.get_or_insert_with(|| begin(detection, start));
-        if stream.is_stirred(detection, start, pulse) {
-            stream.look(detection, now, gathering, &mut self.tracker, output);
-            self.looked = Some(now);
-            self.note_advance();
-        } else if was_new {
-            self.stream = None;
-        }
+        self.looked = now;
+        let Some(open) = self.open.get_mut(&start) else { return };
+        let (before, (_, stream)) = (open.bytes(), self.stream.get_or_insert_with(|| begin(detection, start)));
+        let ticks = ((now - start) / detection.tick) as usize;
+        let given_up =
+            open.take(detection, ticks, |visits| stream.look(detection, now, visits, &mut self.tracker, output));
+        output.refused += given_up;
+        self.bytes.0 = self.bytes.0 - before + open.bytes();
     }
 
     fn close_pane(&mut self, detection: &Detection, now: Millis, output: &mut Output) {
         let start = now - detection.pane;
         if let Some(open) = self.open.remove(&start) {
-            self.stale_parts.extend(open.parts());
+            self.stale.extend(open.parts());
             self.events = (self.events.0 + open.events, self.events.1 - open.events);
-            (self.bytes.0, self.looked) = (self.bytes.0 - open.bytes(), None);
+            self.bytes.0 -= open.bytes();
             let (progress, stream) = self.stream.get_or_insert_with(|| begin(detection, start));
             let (pane, given_up) = open.finish(detection);
-            output.refused += given_up + stream.push(detection, start, pane, &self.tracker);
+            output.refused += given_up + stream.push(detection, start, pane, &mut self.tracker);
             (progress.latest, progress.panes) = (now, progress.panes + 1);
         }
         let Some((progress, stream)) = &mut self.stream else { return };
@@ -299,8 +238,7 @@ impl Key {
         let of_stream = self.stream.iter().flat_map(|(_, stream)| stream.entries());
         let incidents =
             self.tracker.incidents().iter().map(|incident| (Entry::Incident(incident.number), incident.revision));
-        let look = self.looked.map(|moment| (Entry::Look, (moment / time::SECOND) as u32));
-        of_stream.chain(incidents).chain(look).chain([(Entry::Head, 0)]).collect()
+        of_stream.chain(incidents).chain([(Entry::Head, 0)]).collect()
     }
 
     fn encode(&self, entry: Entry) -> Option<Vec<u8>> {
@@ -311,16 +249,16 @@ impl Key {
                 Some(encode(&Head { progress, next_incident, events, delay: self.delay.clone() }))
             }
             Entry::Incident(number) => {
-                self.tracker.incidents().iter().find(|incident| incident.number == number).map(encode)
+                let incident = self.tracker.incidents().iter().find(|incident| incident.number == number)?;
+                Some(encode(&(incident, incident.assessment())))
             }
-            Entry::Look => self.looked.as_ref().map(encode),
             _ => self.stream.as_ref()?.1.encode(entry),
         }
     }
 
     /// Of two changes to one entry, the later counts.
     pub fn take_changes(&mut self) -> Vec<(Entry, Option<Vec<u8>>)> {
-        let mut changes: Vec<_> = self.stale_parts.drain(..).map(|entry| (entry, None)).collect();
+        let mut changes: Vec<_> = self.stale.drain(..).map(|entry| (entry, None)).collect();
         self.open.values_mut().for_each(|open| open.take_changes(&mut changes));
         if std::mem::take(&mut self.has_advanced) {
             let entries = self.entries();
@@ -336,7 +274,7 @@ impl Key {
 
     pub fn into_stored_entries(self) -> impl Iterator<Item = Entry> {
         let parts = self.open.into_values().flat_map(|open| open.parts());
-        self.stored.into_keys().chain(self.stale_parts).chain(parts)
+        self.stored.into_keys().chain(self.stale).chain(parts)
     }
 
     /// Also returns how many events a smaller budget has no room for.
@@ -347,7 +285,8 @@ impl Key {
         entries: BTreeMap<Entry, Stored>,
     ) -> Result<(Self, u64), StateError> {
         let (mut key, mut given_up) = (Self::new(detection, name, allowed), 0);
-        let names = Vec::from_iter(entries.keys().copied());
+        let mut names = Vec::from_iter(entries.keys().copied());
+        let is_of_an_earlier_format = entries.get(&Entry::Head).is_some_and(Stored::is_of_an_earlier_format);
         // Each entry's bytes are freed as it is read.
         for (entry, stored) in entries {
             match (entry, &mut key.stream) {
@@ -357,32 +296,32 @@ impl Key {
                     key.stream = progress.map(|progress| (progress, new_stream(detection, progress.began)));
                     (key.tracker.next_number, key.events.0) = (next_incident, events);
                 }
-                (Entry::Incident(_), stream) => {
-                    let incident: Incident = stored.migrate::<incident::v1::Incident, _>()?;
-                    if let Some((_, stream)) = stream.as_mut().filter(|_| stored.is_v1()) {
-                        stream.inherit(incident.number, incident.active().start);
-                    }
-                    key.tracker.restore(incident);
-                }
-                (Entry::Look, _) => {
-                    key.glanced = stored.decode()?;
-                    key.looked = Some(key.glanced);
-                }
+                (Entry::Incident(_), _) => key.tracker.restore(match stored.version() {
+                    1 => stored.decode::<incident::v1::Incident>()?.into(),
+                    2 => stored.decode()?,
+                    _ => stored.decode().map(|(incident, assessment): (Incident, _)| incident.with(assessment))?,
+                }),
+                (Entry::Look, _) => {}
                 (Entry::Part(start, count), _) => {
-                    let part: Part = stored.migrate::<v1::Pane, _>()?;
+                    let part = Part::decode(detection, &stored)?;
                     let is_timely = start % detection.pane == 0 && Pane::is_in_time(start);
                     let restore = || key.change_open(detection, start, |open| open.restore(detection, count, part));
                     given_up += is_timely.then(restore).flatten().ok_or_else(|| stored.damaged())?;
                 }
-                (_, Some((_, stream))) => stream.restore(detection, entry, &stored)?,
+                (_, Some((_, stream))) => given_up += stream.restore(detection, entry, &stored, &mut key.tracker)?,
                 (_, None) => return Err(stored.damaged()),
             }
         }
+        if let Some((progress, stream)) = key.stream.as_mut().filter(|_| is_of_an_earlier_format) {
+            stream.inherit(detection, progress, &key.tracker);
+        }
         key.stored = key.entries();
-        // What a migration has added is still to be written.
+        // What a migration has added is still to be written, and what it has replaced to be deleted.
         key.stored.retain(|entry, _| names.binary_search(entry).is_ok());
+        names.retain(|entry| !key.stored.contains_key(entry) && !matches!(entry, Entry::Part(..)));
+        key.stale = names;
         key.note_advance();
-        key.has_advanced = false;
+        key.has_advanced = is_of_an_earlier_format;
         Ok((key, given_up))
     }
 }

@@ -1,10 +1,9 @@
 //! A market's windows, which slide by bars that have trades.
 
 use super::Output;
-use super::key::{Progress, Stream};
 use super::open::Complete;
 use super::state::{Entry, StateError, Stored, encode};
-use super::v1;
+use super::stream::{Progress, Stream};
 use crate::base::hash;
 use crate::base::time::{DAY, Millis};
 use crate::config::{Detection, Kind, Sliding};
@@ -98,19 +97,19 @@ fn file(tracker: &mut Tracker, finding: Finding) {
 }
 
 impl Stream for Market {
-    fn push(&mut self, _: &Detection, start: Millis, pane: Complete, _: &Tracker) -> u64 {
+    fn push(&mut self, _: &Detection, start: Millis, pane: Complete, _: &mut Tracker) -> u64 {
         if let Complete::Market(prices) = pane {
             self.add_bar(start, prices);
         }
         0
     }
 
-    fn restore(&mut self, _: &Detection, entry: Entry, stored: &Stored) -> Result<(), StateError> {
-        match (entry, stored.migrate::<v1::Body, Body>()?) {
+    fn restore(&mut self, _: &Detection, entry: Entry, stored: &Stored, _: &mut Tracker) -> Result<u64, StateError> {
+        match (entry, stored.decode()?) {
             (Entry::Pane(start), Body::Market(prices)) if prices.is_sound() => self.add_bar(start, *prices),
             _ => return Err(stored.damaged()),
         }
-        Ok(())
+        Ok(0)
     }
 
     fn bytes(&self) -> usize {

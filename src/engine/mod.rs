@@ -4,16 +4,18 @@
 
 mod delay;
 mod dismissal;
+pub mod earlier;
 mod key;
 mod market;
 mod open;
+mod output;
 mod pane;
 mod relief;
 mod site;
 mod state;
+mod stream;
 #[cfg(test)]
 mod tests;
-pub mod v1;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 
 pub use delay::Behind;
 pub use dismissal::{Outcome, Wish};
+pub use output::Output;
 pub use pane::{Body, BodyRef, Pane, PaneBuilder};
 pub use relief::{held, relieve};
 pub use state::{Change, StateError};
@@ -30,7 +33,7 @@ use self::key::Key;
 use self::state::{CLOCK, Entry};
 use crate::base::time::{self, EVENT_TIMES, Millis};
 use crate::config::Detection;
-use crate::incident::{Alert, Allowed, Score};
+use crate::incident::{Alert, Allowed};
 
 /// How far time may advance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,17 +50,6 @@ pub enum Until {
 pub struct Absorbed {
     pub late: u64,
     /// Past a limit or the budget. They can be of earlier panes.
-    pub refused: u64,
-}
-
-#[derive(Debug, Default)]
-#[must_use]
-pub struct Output {
-    pub alerts: Vec<Alert>,
-    /// Records in the same form, of groups that nobody should be paged or blocked for.
-    pub notices: Vec<Alert>,
-    pub scores: Vec<Score>,
-    /// As in `Absorbed`.
     pub refused: u64,
 }
 
@@ -173,7 +165,7 @@ impl Engine {
     pub fn step(&mut self, until: Until) -> Option<Output> {
         let in_range = |moment: Millis| moment.clamp(2 * EVENT_TIMES.start, 2 * EVENT_TIMES.end);
         let horizon = match until {
-            Until::Watermark(moment) => time::floor(in_range(moment), self.detection.glance),
+            Until::Watermark(moment) => time::floor(in_range(moment), self.detection.tick),
             Until::End(latest) => time::next(in_range(latest), self.detection.pane),
         };
         self.closed_until = self.closed_until.max(horizon);

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::earlier::{PaneV1, PartV2};
 use super::pane::{Body, BodyRef, Pane};
-use super::state::{Entry, encode};
-use super::v1;
+use super::state::{Entry, StateError, Stored, encode};
 use crate::base::time::Millis;
 use crate::config::{Detection, Limits, Profile};
 use crate::market::Prices;
-use crate::web::{Gathered, Gathering, Omission, Pulse};
+use crate::web::{Omission, OpenVisits, Visits};
 
 /// Parts repeat each other's cells. At this many times the cells held, the pane is stored anew.
 const TIMES_HELD_THAT_ARE_STORED: usize = 3;
@@ -29,7 +29,7 @@ pub struct OpenPane {
 }
 
 enum Content {
-    Web(Gathering),
+    Web(Box<OpenVisits>),
     Market { prices: Prices, cells_when_compacted: usize },
 }
 
@@ -41,27 +41,39 @@ struct Journal {
 
 /// A pane with nothing more to come.
 pub enum Complete {
-    Web(Box<Gathered>),
+    Web(Box<Visits>),
     Market(Prices),
 }
 
 /// What one commit added to a pane.
 #[derive(Serialize, Deserialize)]
-pub struct Part<B = Body> {
+pub struct Part<B = Body, O = Vec<Omission>> {
     body: B,
-    omissions: Vec<Omission>,
+    omissions: O,
 }
 
-impl From<v1::Pane> for Part {
-    fn from(pane: v1::Pane) -> Self {
-        Self { body: Pane::from(pane).body, omissions: Vec::new() }
+impl Part {
+    /// From any format.
+    pub fn decode(detection: &Detection, stored: &Stored) -> Result<Self, StateError> {
+        match stored.version() {
+            1 => Ok(Self { body: Pane::from(stored.decode::<PaneV1>()?).body, omissions: Vec::new() }),
+            2 => {
+                let PartV2 { body, omissions } = stored.decode()?;
+                let people = Omission::of_people(detection, omissions.into_iter().flat_map(|it| it.people));
+                Ok(Self {
+                    body: body.into(),
+                    omissions: Vec::from_iter(Some(people).filter(|it| !it.clients.is_empty())),
+                })
+            }
+            _ => stored.decode(),
+        }
     }
 }
 
 impl OpenPane {
     pub fn new(detection: &Detection, start: Millis) -> Self {
         let content = match detection.profile {
-            Profile::Web => Content::Web(Gathering::new(detection)),
+            Profile::Web => Content::Web(Box::default()),
             Profile::Market => Content::Market { prices: Prices::default(), cells_when_compacted: 0 },
         };
         Self { start, content, events: 0, journal: None, stored_parts: 0, stored_cells: 0 }
@@ -90,7 +102,11 @@ impl OpenPane {
     fn take_in(&mut self, detection: &Detection, body: &mut Body, limits: Limits) -> (u64, Vec<Omission>) {
         let is_needed = self.journal.is_some();
         match (&mut self.content, body) {
-            (Content::Web(gathering), Body::Web(requests)) => gathering.absorb(detection, requests, is_needed),
+            (Content::Web(visits), Body::Web(requests)) => {
+                let intake = visits.absorb(detection, requests, is_needed);
+                self.journal.take_if(|_| intake.has_thinned);
+                (intake.given_up, intake.omissions)
+            }
             (Content::Market { prices, cells_when_compacted }, Body::Market(more)) => {
                 let known = prices.cells.len();
                 if known == 0 && !is_needed && more.fits(limits) {
@@ -118,8 +134,8 @@ impl OpenPane {
             return None;
         }
         (self.events, self.stored_cells) = (self.events + body.events(), self.stored_cells + body.cells());
-        if let Content::Web(gathering) = &mut self.content {
-            omissions.iter().for_each(|omission| gathering.omit(detection, omission));
+        if let Content::Web(visits) = &mut self.content {
+            omissions.into_iter().for_each(|omission| visits.omit(detection, omission));
         }
         self.journal = None;
         let (given_up, _) = self.take_in(detection, &mut body, Limits::NONE);
@@ -129,7 +145,7 @@ impl OpenPane {
 
     fn cells(&self) -> usize {
         match &self.content {
-            Content::Web(gathering) => gathering.cells(),
+            Content::Web(visits) => visits.cells(),
             Content::Market { prices, .. } => prices.cells.len(),
         }
     }
@@ -138,35 +154,38 @@ impl OpenPane {
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match &self.content {
-                Content::Web(gathering) => gathering.bytes(),
+                Content::Web(visits) => visits.bytes(),
                 Content::Market { prices, .. } => prices.bytes(),
             }
     }
 
     /// Gives up about half of a site's pane. Returns how many events that is.
     pub fn halve(&mut self, detection: &Detection) -> u64 {
-        let Content::Web(gathering) = &mut self.content else { return 0 };
+        let Content::Web(visits) = &mut self.content else { return 0 };
         self.journal = None;
-        gathering.halve(detection)
+        visits.halve(detection)
     }
 
-    /// The end of the first glance after `moment` that has events enough for a stir. The last glance ends the pane.
-    pub fn next_glance(&self, detection: &Detection, moment: Millis) -> Option<Millis> {
-        let Content::Web(gathering) = &self.content else { return None };
-        let ends = (1..detection.glances() as i64).map(|glances| self.start + glances * detection.glance);
-        ends.zip(gathering.events()).find(|&(end, &events)| end > moment && Pulse::may_stir(events)).map(|it| it.0)
+    /// The end of the first tick after `moment` that is worth a look. The last tick ends the pane.
+    pub fn next_look(&self, detection: &Detection, moment: Millis) -> Option<Millis> {
+        let Content::Web(visits) = &self.content else { return None };
+        let ends = (1..detection.ticks()).map(|ticks| (ticks - 1, self.start + ticks as i64 * detection.tick));
+        ends.filter(|it| it.1 > moment).find(|it| visits.is_worth_a_look(it.0)).map(|it| it.1)
     }
 
-    pub fn gathering(&mut self) -> Option<&mut Gathering> {
-        if let Content::Web(gathering) = &mut self.content { Some(gathering) } else { None }
+    /// Shows the first `ticks` of a site's pane, and lets go of them. Returns how many events were given up.
+    pub fn take(&mut self, detection: &Detection, ticks: usize, show: impl FnOnce(&Visits)) -> u64 {
+        let Content::Web(visits) = &mut self.content else { return 0 };
+        self.journal = None;
+        visits.take(detection, ticks, show)
     }
 
     /// Also returns how many events were given up.
     pub fn finish(self, detection: &Detection) -> (Complete, u64) {
         match self.content {
-            Content::Web(mut gathering) => {
-                let given_up = gathering.close(detection, detection.glances());
-                (Complete::Web(Box::new(gathering.finish(detection))), given_up)
+            Content::Web(open) => {
+                let (visits, given_up) = open.finish(detection);
+                (Complete::Web(Box::new(visits)), given_up)
             }
             Content::Market { prices, .. } => (Complete::Market(prices), 0),
         }
@@ -179,22 +198,19 @@ impl OpenPane {
 
     /// Of two changes to one entry, the later counts.
     pub fn take_changes(&mut self, changes: &mut Vec<(Entry, Option<Vec<u8>>)>) {
-        let parts: Vec<Vec<u8>> = match self.journal.replace(Journal::default()) {
-            Some(Journal { body, omissions }) => Vec::from_iter(body.map(|body| encode(&Part { body, omissions }))),
+        let part = match self.journal.replace(Journal::default()) {
+            Some(Journal { body, omissions }) => body.map(|body| encode(&Part { body, omissions })),
             None => {
                 changes.extend(self.parts().map(|entry| (entry, None)));
                 (self.stored_parts, self.stored_cells) = (0, self.cells());
-                let part =
-                    |body, omission: Option<Omission>| encode(&Part { body, omissions: Vec::from_iter(omission) });
-                match &self.content {
-                    Content::Web(gathering) => {
-                        gathering.contents().map(|(it, omission)| part(BodyRef::Web(it), omission)).collect()
-                    }
-                    Content::Market { prices, .. } => vec![part(BodyRef::Market(prices), None)],
-                }
+                let (body, omissions) = match &self.content {
+                    Content::Web(visits) => (BodyRef::Web(visits.requests()), visits.omissions()),
+                    Content::Market { prices, .. } => (BodyRef::Market(prices), &[][..]),
+                };
+                Some(encode(&Part { body, omissions }))
             }
         };
-        for part in parts {
+        if let Some(part) = part {
             changes.push((Entry::Part(self.start, self.stored_parts), Some(part)));
             self.stored_parts += 1;
         }

@@ -108,7 +108,7 @@ impl Pane {
     /// About the memory that it holds.
     pub fn bytes(&self) -> usize {
         let of_body = match &self.body {
-            Body::Web(requests) => size_of::<Requests>() + requests.bytes(0),
+            Body::Web(requests) => size_of::<Requests>() + requests.bytes(),
             Body::Market(prices) => size_of::<Prices>() + prices.bytes(),
         };
         size_of::<Self>() + 2 * self.key.len() + of_body
@@ -131,9 +131,9 @@ impl Pane {
     }
 
     /// Joins the cells that merging has repeated.
-    pub fn compact(&mut self, glance: Millis) {
+    pub fn compact(&mut self, tick: Millis) {
         match &mut self.body {
-            Body::Web(requests) => requests.compact(glance),
+            Body::Web(requests) => requests.compact(tick),
             Body::Market(prices) => prices.compact(),
         }
     }
@@ -159,7 +159,7 @@ impl Pane {
 /// Sorts events into partial panes.
 pub struct PaneBuilder {
     pane_length: Millis,
-    glance: Millis,
+    tick_length: Millis,
     folds_assets: bool,
     keys: Names,
     positions: foldhash::HashMap<(u32, Millis), usize>,
@@ -173,7 +173,7 @@ impl PaneBuilder {
     pub fn new(detection: &Detection) -> Self {
         Self {
             pane_length: detection.pane,
-            glance: detection.glance,
+            tick_length: detection.tick,
             folds_assets: detection.method == Method::Auto,
             keys: Names::default(),
             positions: foldhash::HashMap::default(),
@@ -232,7 +232,7 @@ impl PaneBuilder {
         self.keys = Names::default();
         self.positions.clear();
         self.cells = 0;
-        self.panes.iter_mut().for_each(|pane| pane.compact(self.glance));
+        self.panes.iter_mut().for_each(|pane| pane.compact(self.tick_length));
         std::mem::take(&mut self.panes)
     }
 }

@@ -1,35 +1,59 @@
-//! A site's schedule, and its stored form.
+//! A site's schedule, and its stored form: by `auto`, and by the paper's methods.
 
-use super::Output;
-use super::key::{Progress, Stream};
+use super::earlier;
 use super::open::Complete;
-use super::pane::Body;
-use super::state::{Entry, StateError, Stored, encode};
-use super::v1;
+use super::output::Output;
+use super::pane::{Body, Pane};
+use super::state::{Entry, StateError, Stored, encode, header};
+use super::stream::{Progress, Stream};
 use crate::base::time::{self, Millis};
 use crate::config::{Detection, Sliding};
 use crate::incident::Tracker;
-use crate::web::{self, Campaign, Gathering, History, Occasion, Pulse, Remainder, Requests, Site, Slice, Snapshot};
+use crate::web::published::{CompletePane, Panes};
+use crate::web::stored::{v1, v2};
+use crate::web::{Occasion, Requests, Site, Visits};
+
+/// The end of the next window that holds a pane, or the next moment at which an incident has news.
+fn next_due(detection: &Detection, progress: &Progress, tracker: &Tracker) -> Option<Millis> {
+    let next_end = |window: &Sliding| {
+        Some(time::next(progress.now, window.step)).filter(|end| end - window.size < progress.latest)
+    };
+    detection.windows.iter().filter_map(next_end).chain(tracker.next_due()).min()
+}
+
+/// A complete pane of any format, and the people whose requests format 2 had given up.
+fn complete_pane(detection: &Detection, stored: &Stored) -> Result<(Requests, Vec<u64>), StateError> {
+    let (mut requests, people): (Requests, _) = match stored.version() {
+        1 => match Body::from(stored.decode::<earlier::Body<v1::Requests>>()?) {
+            Body::Web(requests) => (*requests, Vec::new()),
+            Body::Market(_) => return Err(stored.damaged()),
+        },
+        2 => stored.decode::<(v2::Requests, v2::Remainder)>().map(|(old, rest)| (old.into(), rest.people))?,
+        _ => (stored.decode()?, Vec::new()),
+    };
+    if !requests.is_sound() {
+        return Err(stored.damaged());
+    }
+    requests.compact(detection.tick);
+    Ok((requests, people))
+}
 
 impl Stream for Site {
-    fn push(&mut self, detection: &Detection, start: Millis, pane: Complete, tracker: &Tracker) -> u64 {
-        let Complete::Web(gathered) = pane else { return 0 };
-        self.push(detection, start, *gathered, tracker)
-    }
-
-    fn is_stirred(&self, detection: &Detection, start: Millis, pulse: Pulse) -> bool {
-        self.is_stirred(detection, start, pulse)
+    fn push(&mut self, detection: &Detection, start: Millis, pane: Complete, tracker: &mut Tracker) -> u64 {
+        let Complete::Web(visits) = pane else { return 0 };
+        self.take_in(detection, start..start + detection.pane, &visits, tracker)
     }
 
     fn look(
         &mut self,
         detection: &Detection,
         now: Millis,
-        open: &Gathering,
+        visits: &Visits,
         tracker: &mut Tracker,
         output: &mut Output,
     ) {
-        self.look(detection, now, open, tracker);
+        output.refused += self.take_in(detection, time::floor(now, detection.pane)..now, visits, tracker);
+        self.examine(detection, (now, now), Occasion::Look, tracker);
         tracker.publish(now, &mut output.alerts);
     }
 
@@ -37,117 +61,138 @@ impl Stream for Site {
         self.bytes()
     }
 
-    fn halve(&mut self, detection: &Detection, tracker: &Tracker) -> u64 {
-        self.halve(detection, tracker)
+    fn halve(&mut self, detection: &Detection) -> u64 {
+        self.halve(detection)
     }
 
-    fn restore(&mut self, detection: &Detection, entry: Entry, stored: &Stored) -> Result<(), StateError> {
+    /// The panes of formats 1 and 2 are folded into sessions. What those had learnt beyond is learnt anew.
+    fn restore(
+        &mut self,
+        detection: &Detection,
+        entry: Entry,
+        stored: &Stored,
+        tracker: &mut Tracker,
+    ) -> Result<u64, StateError> {
         match entry {
-            Entry::Pane(start) => {
-                let (requests, remainder): (Requests, Remainder) = match stored.is_v1() {
-                    true => match Body::from(stored.decode::<v1::Body>()?) {
-                        Body::Web(requests) => (*requests, Remainder::default()),
-                        Body::Market(_) => return Err(stored.damaged()),
-                    },
-                    false => stored.decode()?,
-                };
-                if !requests.is_sound() {
-                    return Err(stored.damaged());
+            Entry::Site(piece) => return self.restore(detection, piece, stored.body()).ok_or_else(|| stored.damaged()),
+            Entry::Pane(start) if Pane::is_in_time(start) => {
+                let (requests, people) = complete_pane(detection, stored)?;
+                if self.bytes() == 0 {
+                    self.begin_at(start);
                 }
-                self.panes.restore(detection, Slice::new(detection, start, requests).with(remainder));
+                self.remember_people(detection, start, people);
+                return Ok(self.take_in(
+                    detection,
+                    start..start + detection.pane,
+                    &Visits { requests, omissions: Vec::new() },
+                    tracker,
+                ));
             }
-            Entry::History(size, end) => {
-                let snapshot: Snapshot = stored.migrate::<web::v1::Snapshot, _>()?;
-                match self.histories.iter_mut().find(|history| history.size() == size) {
-                    Some(history) if snapshot.end == end && snapshot.is_sound() => history.record(snapshot),
-                    _ => return Err(stored.damaged()),
-                }
+            Entry::Acquaintances(end) => {
+                self.remember_people(detection, end, stored.decode::<v2::Acquaintances>()?.people)
             }
-            Entry::Usual => self.usual = stored.decode()?,
-            Entry::People(_) => self.people.restore(stored.decode()?),
-            Entry::Acquaintances(_) => self.panes.register.acquaintances.add(stored.decode()?),
-            Entry::Campaign(_) => self.campaigns.push(stored.decode()?),
+            Entry::History(..) | Entry::Usual | Entry::People(_) | Entry::Campaign(_) => {}
             _ => return Err(stored.damaged()),
         }
-        Ok(())
+        Ok(0)
     }
 
-    fn inherit(&mut self, incident: u64, opened: Millis) {
-        if let Err(place) = self.campaigns.binary_search_by_key(&incident, |campaign| campaign.incident) {
-            self.campaigns.insert(place, Campaign::inherited(incident, opened));
-        }
+    fn inherit(&mut self, detection: &Detection, progress: &Progress, tracker: &Tracker) {
+        self.inherit(detection, progress.now, tracker);
     }
 
     fn next_due(&self, detection: &Detection, progress: &Progress, tracker: &Tracker) -> Option<Millis> {
-        let next_end = |window: &Sliding| {
-            Some(time::next(progress.now, window.step)).filter(|end| end - window.size < progress.latest)
-        };
-        detection.windows.iter().filter_map(next_end).chain(tracker.next_due()).min()
+        next_due(detection, progress, tracker)
     }
 
     fn retention(&self, detection: &Detection) -> Millis {
-        History::reach(detection.longest().size)
+        detection.horizon()
     }
 
     fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output) {
-        let now = progress.now;
-        for (index, window) in detection.windows.iter().enumerate() {
-            if now % window.step == 0 && now - window.size < progress.latest {
-                output.scores.push(self.examine(detection, (index, now), Occasion::Due, tracker));
-            }
-        }
-        self.split_traffic(detection, now, false, tracker, &mut output.scores);
-        self.advise(detection, now, false, tracker);
-        tracker.publish(now, &mut output.alerts);
-        self.move_on(detection, now, tracker);
+        output.scores.extend(self.examine(detection, (progress.now, progress.latest), Occasion::Due, tracker));
+        tracker.publish(progress.now, &mut output.alerts);
     }
 
     fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
-        for (index, window) in detection.windows.iter().enumerate() {
-            let end = time::next(progress.latest - 1, window.step);
-            if end > progress.now {
-                output.scores.push(self.examine(detection, (index, end), Occasion::Flush, tracker));
-            }
-        }
-        self.split_traffic(detection, progress.now, true, tracker, &mut output.scores);
-        self.advise(detection, progress.now, true, tracker);
+        output.scores.extend(self.examine(detection, (progress.now, progress.latest), Occasion::Flush, tracker));
         tracker.flush(progress.now, &mut output.alerts);
     }
 
     fn entries(&self) -> Vec<(Entry, u32)> {
-        let snapshots = self.histories.iter().flat_map(|history| {
-            history.snapshots().map(|snapshot| (Entry::History(history.size(), snapshot.end), snapshot.revision))
-        });
-        let people = self.people.windows().map(|visitors| (Entry::People(visitors.end), 0));
-        let campaigns = self.campaigns.iter().map(|campaign| (Entry::Campaign(campaign.incident), campaign.revision));
-        let panes = self.panes.slices.iter().map(|slice| (Entry::Pane(slice.start), slice.remainder.revision));
-        let batches = self.panes.register.acquaintances.batches().map(|batch| (Entry::Acquaintances(batch.end), 0));
-        panes
-            .chain(snapshots)
-            .chain(people)
-            .chain(batches)
-            .chain(campaigns)
-            .chain([(Entry::Usual, self.usual.revision)])
-            .collect()
+        self.pieces().map(|(piece, revision)| (Entry::Site(piece), revision)).collect()
     }
 
     fn encode(&self, entry: Entry) -> Option<Vec<u8>> {
+        let Entry::Site(piece) = entry else { return None };
+        self.encode(piece, header())
+    }
+}
+
+impl Stream for Panes {
+    fn push(&mut self, detection: &Detection, start: Millis, pane: Complete, _: &mut Tracker) -> u64 {
+        let Complete::Web(visits) = pane else { return 0 };
+        self.push(detection, start, visits.requests)
+    }
+
+    fn bytes(&self) -> usize {
+        self.bytes()
+    }
+
+    fn halve(&mut self, detection: &Detection) -> u64 {
+        self.halve(detection)
+    }
+
+    fn restore(
+        &mut self,
+        detection: &Detection,
+        entry: Entry,
+        stored: &Stored,
+        _: &mut Tracker,
+    ) -> Result<u64, StateError> {
         match entry {
-            Entry::Pane(start) => {
-                let slice = self.panes.slices.iter().find(|slice| slice.start == start)?;
-                Some(encode(&(&slice.requests, &slice.remainder)))
-            }
-            Entry::History(size, end) => {
-                let history = self.histories.iter().find(|history| history.size() == size)?;
-                history.snapshots().find(|snapshot| snapshot.end == end).map(encode)
-            }
-            Entry::Usual => Some(encode(&self.usual)),
-            Entry::People(end) => self.people.windows().find(|visitors| visitors.end == end).map(encode),
-            Entry::Acquaintances(end) => {
-                self.panes.register.acquaintances.batches().find(|batch| batch.end == end).map(encode)
-            }
-            Entry::Campaign(number) => self.campaigns.iter().find(|campaign| campaign.incident == number).map(encode),
-            _ => None,
+            Entry::Pane(start) => Ok(self.push(detection, start, complete_pane(detection, stored)?.0)),
+            Entry::Site(_) => Err(stored.damaged()),
+            // Earlier formats stored what only `auto` needs for these methods too.
+            _ => Ok(0),
         }
+    }
+
+    fn next_due(&self, detection: &Detection, progress: &Progress, tracker: &Tracker) -> Option<Millis> {
+        next_due(detection, progress, tracker)
+    }
+
+    fn retention(&self, detection: &Detection) -> Millis {
+        detection.longest().size
+    }
+
+    fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output) {
+        let now = progress.now;
+        for &window in detection.windows.iter().filter(|it| now % it.step == 0 && now - it.size < progress.latest) {
+            output.scores.push(self.examine(detection, window, now, tracker));
+        }
+        tracker.publish(now, &mut output.alerts);
+        let starts = detection.windows.iter().map(|window| time::next(now, window.step) - window.size);
+        let needed_from = starts.min().unwrap_or(now);
+        self.0.retain(|pane| pane.start >= needed_from);
+    }
+
+    fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
+        for &window in &detection.windows {
+            let end = time::next(progress.latest - 1, window.step);
+            if end > progress.now {
+                output.scores.push(self.examine(detection, window, end, tracker));
+            }
+        }
+        tracker.flush(progress.now, &mut output.alerts);
+    }
+
+    fn entries(&self) -> Vec<(Entry, u32)> {
+        self.0.iter().map(|pane| (Entry::Pane(pane.start), pane.revision)).collect()
+    }
+
+    fn encode(&self, entry: Entry) -> Option<Vec<u8>> {
+        let CompletePane { requests, .. } = self.0.iter().find(|pane| entry == Entry::Pane(pane.start))?;
+        Some(encode(requests))
     }
 }

@@ -4,8 +4,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::base::time::Millis;
+use crate::web::stored::Piece;
 
-const VERSION: u8 = 2;
+const VERSION: u8 = 3;
 
 /// The one entry that belongs to no key.
 pub const CLOCK: &str = "clock";
@@ -29,20 +30,16 @@ pub enum StateError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Entry {
     Head,
+    Site(Piece),
     /// A complete pane, by its start.
     Pane(Millis),
-    /// An earlier window, by its size and end.
+    /// Formats 1 and 2 had these five for a site, and `Look`. They are read once, and then deleted.
     History(Millis, Millis),
-    /// What the rows of a site's views usually have.
     Usual,
-    /// A sample of a window's people, by its end.
     People(Millis),
-    /// The people of panes that are gone, by the end of those.
     Acquaintances(Millis),
-    /// The rows of an incident, by its number.
     Campaign(u64),
     Incident(u64),
-    /// The moment of the latest quick look at a pane that is still open.
     Look,
     /// What one commit added to a pane that is still open, by the pane's start and a count.
     Part(Millis, u32),
@@ -53,6 +50,10 @@ impl Entry {
     pub fn name(self, key: &str) -> String {
         match self {
             Self::Head => format!("head/{key}"),
+            Self::Site(Piece::Baseline) => format!("baseline/{key}"),
+            Self::Site(Piece::Sessions(start)) => format!("sessions:{start}/{key}"),
+            Self::Site(Piece::Unseen(number)) => format!("unseen:{number}/{key}"),
+            Self::Site(Piece::Campaign(number)) => format!("group:{number}/{key}"),
             Self::Pane(start) => format!("pane:{start}/{key}"),
             Self::History(size, end) => format!("history:{size}:{end}/{key}"),
             Self::Usual => format!("usual/{key}"),
@@ -69,6 +70,10 @@ impl Entry {
         let (entry, key) = name.split_once('/')?;
         let entry = match entry.split(':').collect::<Vec<_>>()[..] {
             ["head"] => Self::Head,
+            ["baseline"] => Self::Site(Piece::Baseline),
+            ["sessions", start] => Self::Site(Piece::Sessions(start.parse().ok()?)),
+            ["unseen", number] => Self::Site(Piece::Unseen(number.parse().ok()?)),
+            ["group", number] => Self::Site(Piece::Campaign(number.parse().ok()?)),
             ["pane", start] => Self::Pane(start.parse().ok()?),
             ["history", size, end] => Self::History(size.parse().ok()?, end.parse().ok()?),
             ["usual"] => Self::Usual,
@@ -84,8 +89,13 @@ impl Entry {
     }
 }
 
+/// What every entry begins with.
+pub fn header() -> Vec<u8> {
+    vec![VERSION]
+}
+
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
-    postcard::to_extend(value, vec![VERSION]).expect("state has no sequence of unknown length")
+    postcard::to_extend(value, header()).expect("state has no sequence of unknown length")
 }
 
 /// An entry as it was read back, of a version that this release knows.
@@ -107,17 +117,21 @@ impl Stored {
         &self.name
     }
 
+    pub fn version(&self) -> u8 {
+        self.value[0]
+    }
+
+    pub fn is_of_an_earlier_format(&self) -> bool {
+        self.version() < VERSION
+    }
+
+    /// What follows the version.
+    pub fn body(&self) -> &[u8] {
+        &self.value[1..]
+    }
+
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, StateError> {
-        postcard::from_bytes(&self.value[1..]).map_err(|_| self.damaged())
-    }
-
-    pub fn is_v1(&self) -> bool {
-        self.value[0] == 1
-    }
-
-    /// For a type that format 1 stored as `V1`.
-    pub fn migrate<V1: DeserializeOwned + Into<T>, T: DeserializeOwned>(&self) -> Result<T, StateError> {
-        if self.is_v1() { self.decode().map(V1::into) } else { self.decode() }
+        postcard::from_bytes(self.body()).map_err(|_| self.damaged())
     }
 
     pub fn damaged(&self) -> StateError {

@@ -16,12 +16,12 @@ use crate::base::time::{self, Millis, Span};
 use crate::config::{Detection, Method, Profile};
 use crate::correlation::NORM_ORDER;
 use crate::engine::{Body, Pane};
-use crate::web::{
-    Circumstances, Customs, Habits, History, Kinship, Matrix, Referrer, Register, Requests, Rows, ScriptView, Slice,
-    Snapshot, Traffic, Window, published, url,
-};
+use crate::web::published::Matrix;
+use crate::web::{self, Cell, Referrer, Requests, url};
 
 const LEAST_WINDOWS: i64 = 6;
+/// What `auto` is shown of the time before a window.
+const WINDOWS_OF_HISTORY: i64 = 24;
 const LEAST_CLIENTS: usize = 20;
 
 /// Bots take their script from this many of the site's most requested pages.
@@ -33,7 +33,6 @@ const STRAY: f64 = 0.05;
 
 pub struct Site {
     paper: Detection,
-    auto: Detection,
     /// With every URL apart, in time order.
     panes: Vec<(Millis, Requests)>,
     /// The start of each window that can be drawn, with its number of clients.
@@ -41,8 +40,6 @@ pub struct Site {
     pages: Vec<String>,
     /// A sample, in which a user agent is as common as in the log.
     agents: Vec<String>,
-    /// Of the whole log. One window of a small site shows too few of its people.
-    habits: Habits,
 }
 
 #[derive(Clone)]
@@ -51,7 +48,8 @@ pub struct Visits<'a> {
     span: Range<Millis>,
     /// Every pane of the span, empty or not.
     panes: Vec<Requests>,
-    history: std::sync::Arc<History>,
+    /// The site's earlier panes are its past, as they are not for windows laid over each other.
+    has_history: bool,
 }
 
 impl Site {
@@ -68,7 +66,7 @@ impl Site {
             return Err(Unfit::ShortLog { have: Span(end - first), need: Span(LEAST_WINDOWS * size) });
         }
         // The time before the first window is history for `auto`.
-        let warm_up = History::reach(size).min(time::floor((end - first) / 2, size));
+        let warm_up = (WINDOWS_OF_HISTORY * size).min(time::floor((end - first) / 2, size));
         let clients = |window: &[(Millis, Requests)]| {
             let clients: Members = window.iter().flat_map(|pane| pane.1.clients.iter().map(hash::text)).collect();
             (time::floor(window[0].0, size), clients.len())
@@ -82,28 +80,21 @@ impl Site {
             return Err(Unfit::ThinLog { warm_up: Span(warm_up), have: most, need: LEAST_CLIENTS });
         }
         let (pages, agents) = pages_and_agents(&panes);
-        let auto = Detection { method: Method::Auto, ..paper.clone() };
-        let mut register = Register::default();
-        panes.iter().for_each(|(start, pane)| register.add(&Slice::new(&auto, *start, pane.with_assets_as_one())));
-        Ok(Self { paper, auto, panes, starts, pages, agents, habits: register.habits })
+        Ok(Self { paper, panes, starts, pages, agents })
     }
 
     fn size(&self) -> Millis {
         self.paper.windows[0].size
     }
 
-    fn visits(&self, start: Millis, history: History) -> Visits<'_> {
+    fn visits(&self, start: Millis, has_history: bool) -> Visits<'_> {
         let span = start..start + self.size();
         let pane = |start| match self.panes.binary_search_by_key(&start, |pane| pane.0) {
             Ok(place) => self.panes[place].1.clone(),
             Err(_) => Requests::default(),
         };
         let panes = span.clone().step_by(self.paper.pane as usize).map(pane).collect();
-        Visits { site: self, span, panes, history: history.into() }
-    }
-
-    fn no_history(&self, began: Millis) -> History {
-        History::new(self.size(), began)
+        Visits { site: self, span, panes, has_history }
     }
 }
 
@@ -140,19 +131,8 @@ impl<'a> Stage for &'a Site {
     }
 
     fn scenes(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Visits<'a>> + Send {
-        let (site, size, began) = (*self, self.size(), self.panes[0].0);
-        let (mut history, mut learned) = (site.no_history(began), time::floor(began, size));
-        scene::draw(&site.starts, count, rng).into_iter().map(move |(start, _)| {
-            for earlier in (learned.max(start - History::reach(size))..start).step_by(size as usize) {
-                let visits = site.visits(earlier, site.no_history(began));
-                let snapshot = |window: &Window, matrix: &Matrix| {
-                    Snapshot::new(&window.traffic, matrix, window.detection.budget, |_| false)
-                };
-                history.record(visits.with_suspects(&site.auto, snapshot));
-            }
-            learned = start;
-            site.visits(start, history.clone())
-        })
+        let site = *self;
+        scene::draw(&site.starts, count, rng).into_iter().map(move |(start, _)| site.visits(start, true))
     }
 
     fn most_columns(&self) -> usize {
@@ -163,11 +143,11 @@ impl<'a> Stage for &'a Site {
     fn crowd(&self, columns: usize, _: usize, rng: &mut Rng) -> Visits<'a> {
         let mut starts = self.starts.clone();
         starts.shuffle(rng);
-        let mut crowd = self.visits(starts[0].0, self.no_history(starts[0].0));
+        let mut crowd = self.visits(starts[0].0, false);
         crowd.panes.fill(Requests::default());
         let mut room = columns;
         for (layer, &(start, clients)) in starts.iter().enumerate() {
-            let mut visits = self.visits(start, self.no_history(start));
+            let mut visits = self.visits(start, false);
             if clients > room {
                 let names = visits.panes.iter().flat_map(|pane| pane.clients.iter().map(hash::text));
                 let mut names = Vec::from_iter(names.collect::<Members>());
@@ -177,7 +157,10 @@ impl<'a> Stage for &'a Site {
             for (all, pane) in crowd.panes.iter_mut().zip(&visits.panes) {
                 for cell in &pane.cells {
                     let [client, target, agent] = pane.texts(cell);
-                    all.add([&format!("{layer} {client}"), target, agent], cell.circumstances, cell.count);
+                    all.add(
+                        [&format!("{layer} {client}"), target, agent],
+                        Cell { account: 0, fingerprint: 0, ..*cell },
+                    );
                 }
             }
             room -= clients.min(room);
@@ -190,33 +173,23 @@ impl<'a> Stage for &'a Site {
 }
 
 impl Visits<'_> {
-    fn slices(&self, detection: &Detection) -> Vec<Slice> {
-        let slice = |(start, pane): (Millis, &Requests)| {
-            Slice::new(
-                detection,
-                start,
-                if detection.method == Method::Auto { pane.with_assets_as_one() } else { pane.clone() },
-            )
-        };
-        let panes = self.span.clone().step_by(self.site.paper.pane as usize).zip(&self.panes);
-        panes.filter(|(_, pane)| !pane.cells.is_empty()).map(slice).collect()
+    fn matrix(&self, detection: &Detection) -> Matrix<'_> {
+        Matrix::new(detection, self.panes.iter())
     }
 
-    /// Gives `work` the script view's matrix. Conduct is judged by this window alone.
-    fn with_suspects<T>(&self, detection: &Detection, work: impl FnOnce(&Window, &Matrix) -> T) -> T {
-        let slices = self.slices(detection);
-        let register = Register::of(&slices, Default::default());
-        let customs = Customs::new(&self.site.habits, &register.habits);
-        let window = Window::new(detection, &slices, (self.span.clone(), None), &register, customs);
-        work(&window, &Matrix::of_suspects(&window))
+    /// The window's panes, after those of its history.
+    fn with_history(&self) -> impl Iterator<Item = (Millis, &Requests)> {
+        let Site { panes, paper, .. } = self.site;
+        let length = if self.has_history { WINDOWS_OF_HISTORY * self.site.size() } else { 0 };
+        let [first, end] = [self.span.start - length, self.span.start].map(|at| panes.partition_point(|it| it.0 < at));
+        let own = self.span.clone().step_by(paper.pane as usize).zip(&self.panes);
+        panes[first..end].iter().map(|(start, pane)| (*start, pane)).chain(own)
     }
 }
 
 impl Scene for Visits<'_> {
     fn census(&self) -> Census {
-        let paper = &self.site.paper;
-        let slices = self.slices(paper);
-        Census::new(Profile::Web, &Matrix::of_all(&Traffic::new(paper, &slices, self.span.clone(), Rows::Urls)).columns)
+        Census::new(Profile::Web, &self.matrix(&self.site.paper).columns)
     }
 
     fn remove(&mut self, members: &Members) {
@@ -234,9 +207,8 @@ impl Scene for Visits<'_> {
         let length = rng.random_range(5..=longest);
         let script: Vec<&String> = pages.sample(rng, length).collect();
         let rounds = plan.magnitude / (length as f32).powf(NORM_ORDER.recip());
-        let is_logged = |pane: &Requests| pane.cells.iter().any(|it| it.circumstances.referrer != Referrer::Unknown);
+        let is_logged = |pane: &Requests| pane.cells.iter().any(|it| it.referrer != Referrer::Unknown);
         let referrer = if self.panes.iter().any(is_logged) { Referrer::Absent } else { Referrer::Unknown };
-        let circumstances = Circumstances { referrer, ..Circumstances::default() };
         let mut bot = |number| {
             let (client, agent) = (planted_address(number), agents.choose(rng).map_or("", String::as_str));
             for &page in &script {
@@ -244,7 +216,7 @@ impl Scene for Visits<'_> {
                 let stray = pages.choose(rng).filter(|_| rng.random_bool(STRAY)).map(|page| (page, 1));
                 for (page, count) in Some((page, count)).filter(|_| !rng.random_bool(SKIP)).into_iter().chain(stray) {
                     let pane = rng.random_range(0..self.panes.len());
-                    self.panes[pane].add([&client, page, agent], circumstances, count);
+                    self.panes[pane].add([&client, page, agent], Cell { referrer, count, ..Cell::default() });
                 }
             }
             hash::text(&client)
@@ -255,21 +227,14 @@ impl Scene for Visits<'_> {
     fn run(&self, contestant: &Contestant, seed: u64) -> Outcome {
         let detection = &contestant.detection;
         if detection.method == Method::Auto {
-            return self.with_suspects(detection, |window, matrix| {
-                let (past, tracker) = (self.history.before(self.span.start), &scene::no_incidents(detection));
-                let (examination, _) =
-                    ScriptView { window, matrix, past, kinship: Kinship { window, campaigns: &[], tracker } }
-                        .examine(crate::web::search_for_scripts(window, matrix, seed));
-                Outcome::of_service(examination, |visitor| window.traffic.name(visitor))
-            });
+            let (named, scores) = web::Site::scripts_in(detection, self.with_history(), self.span.clone(), seed);
+            return Outcome { named: named.into_iter().collect(), score: scores.gps.or(scores.rps).unwrap_or(0.0) };
         }
-        let slices = self.slices(detection);
-        let traffic = Traffic::new(detection, &slices, self.span.clone(), Rows::Urls);
-        let matrix = Matrix::of_all(&traffic);
+        let matrix = self.matrix(detection);
+        let name = |column: u32| matrix.names[column as usize];
         if contestant.is_fraudar {
-            let name = |column: u32| traffic.name(matrix.visitors[column as usize]);
             return Outcome::of_fraudar(contestant, &matrix.columns, &fraudar::bipartite(&matrix.columns), name);
         }
-        Outcome::of_service(published::groups(detection, &traffic, &matrix, seed), |visitor| traffic.name(visitor))
+        Outcome::of_service(matrix.groups(detection, self.span.clone(), seed), name)
     }
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use super::rule::Rule;
+pub use super::assessment::{Impact, Proof, Severity};
+pub use super::rule::{AttributeRule, Rule};
 use crate::base::time::{self, Millis};
 use crate::config::{Kind, Method, Profile};
 pub use crate::incident::{Comparison, CorrelationSample};
@@ -55,6 +56,22 @@ pub struct Alert {
     /// safe, and in a `closed` record.
     #[serde(default)]
     pub rules: Vec<Rule>,
+    /// Web: rules that also need a request's TLS fingerprint or network. They stand apart because a subscriber that
+    /// ignored that condition would block too much.
+    #[serde(default)]
+    pub attribute_rules: Vec<AttributeRule>,
+    /// Web: what makes the group hostile. An alert has at least one, and a notice none.
+    #[serde(default)]
+    pub proofs: Vec<Proof>,
+    /// Only `high` should wake someone. Null where it was not assessed, as in the records of earlier releases.
+    #[serde(default)]
+    pub severity: Option<Severity>,
+    /// Web: what the members have cost the site so far.
+    #[serde(default)]
+    pub impact: Option<Impact>,
+    /// The `incident_id` of an earlier incident of the same group.
+    #[serde(default)]
+    pub repeats: Option<String>,
     pub evidence: Evidence,
     /// Counts from 1. Parts differ only in `id`, `part` and `members`.
     #[cfg_attr(test, schemars(range(min = 1)))]
@@ -123,9 +140,13 @@ pub struct Member {
     #[serde(default)]
     #[cfg_attr(test, schemars(extend("format" = "date-time")))]
     pub last_seen: Option<String>,
+    /// Market: its own change of price over the move. -0.24 is a fall of 24%.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub change: Option<f64>,
 }
 
-/// What a person needs to judge the alert. It describes the window that showed most of the group.
+/// What a person needs to judge the alert. On the web it describes all that the members have done, and
+/// otherwise the window that showed most of the group.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Evidence {
@@ -282,6 +303,9 @@ pub struct Score {
     /// by when a slow campaign has been named. The later one counts.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub traffic: Vec<TrafficSplit>,
+    /// Web: the site itself has begun to fail its clients, or to hide their signs. It is said once, in a sentence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trouble: Option<String>,
 }
 
 /// The requests in one step of the shortest window, without the assets that pages load.

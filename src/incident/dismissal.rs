@@ -87,6 +87,7 @@ impl Alert {
             new_members: 0,
             members: Vec::new(),
             rules: Vec::new(),
+            attribute_rules: Vec::new(),
             part: 1,
             parts: 1,
             ..self

@@ -93,7 +93,18 @@ fn rounded_scores(scores: Scores, decimals: i32) -> Scores {
 pub fn score(key: &str, window: Range<Millis>, examination: &Examination) -> Score {
     let Examination { columns, left_out, groups, .. } = *examination;
     let Scores { dps, rps, gps } = rounded_scores(examination.scores, 5);
-    Score { key: key.to_owned(), window: window.into(), columns, dps, rps, gps, groups, left_out, traffic: Vec::new() }
+    Score {
+        key: key.to_owned(),
+        window: window.into(),
+        columns,
+        dps,
+        rps,
+        gps,
+        groups,
+        left_out,
+        traffic: Vec::new(),
+        trouble: None,
+    }
 }
 
 impl Finding<'_> {

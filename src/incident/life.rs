@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::alert::{Row, Rule};
+use super::assessment::Assessment;
 use super::dismissal::Dismissal;
 use super::finding::{Finding, Portrait, Sighting, Timing};
 use crate::base::hash;
@@ -60,6 +61,8 @@ pub struct Incident {
     pub(super) news: Option<News>,
     pub(super) published: Option<Published>,
     pub(super) dismissal: Option<Dismissal>,
+    #[serde(skip)]
+    pub(super) assessment: Assessment,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -118,7 +121,33 @@ impl Incident {
             news: None,
             published: None,
             dismissal: None,
+            assessment: Assessment::default(),
         }
+    }
+
+    /// An incident that was read back, with what was stored after it.
+    pub fn with(self, assessment: Assessment) -> Self {
+        Self { assessment, ..self }
+    }
+
+    pub fn assessment(&self) -> &Assessment {
+        &self.assessment
+    }
+
+    /// The change goes out with the next record.
+    pub fn assess(&mut self, change: impl FnOnce(&mut Assessment)) {
+        change(&mut self.assessment);
+        self.revision = self.revision.wrapping_add(1);
+    }
+
+    pub fn set_portrait(&mut self, kind: Kind, portrait: Portrait) {
+        (self.kind, self.portrait, self.revision) = (kind, portrait, self.revision.wrapping_add(1));
+    }
+
+    /// Notes that the group still acts, though nobody can be named for it.
+    pub fn note_activity(&mut self, seen: Millis) {
+        (self.timing.seen, self.active.end) = (self.timing.seen.max(seen), self.active.end.max(seen));
+        self.revision = self.revision.wrapping_add(1);
     }
 
     pub fn size(&self) -> usize {
@@ -266,11 +295,6 @@ impl Incident {
         let news = self.news.get_or_insert(none);
         news.window = window;
         news
-    }
-
-    /// How many members have acted since `moment`.
-    pub fn members_since(&self, moment: i64) -> usize {
-        self.members.values().filter(|member| member.seen > moment).count()
     }
 
     pub fn active(&self) -> &Range<Millis> {

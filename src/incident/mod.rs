@@ -1,6 +1,7 @@
 //! Follows groups across windows, and words their alerts.
 
 pub mod alert;
+mod assessment;
 mod dismissal;
 mod finding;
 mod life;
@@ -13,7 +14,7 @@ pub mod v1;
 mod verdict;
 
 pub use alert::{Alert, Score};
-pub use finding::{Finding, Sighting, Timing, score};
+pub use finding::{Finding, Portrait, Sighting, Timing, score};
 pub use life::Incident;
 pub use tracker::{Allowed, Tracker};
 pub use verdict::{Baseline, Comparison, CorrelationSample, Examination, Known, Signature, Standing, Verdict};

@@ -32,6 +32,12 @@ impl Incident {
         Some(self.published.filter(|_| !is_urgent).map_or(i64::MIN, |published| published.at + self.hold()))
     }
 
+    /// Whether a record goes out at `now`: of news, of its end, or of the end of its dismissal.
+    pub fn is_due(&self, now: i64) -> bool {
+        let closes = self.timing.seen + self.timing.patience;
+        self.news_due().is_some_and(|due| due <= now) || now >= closes || self.has_outlasted_its_dismissal()
+    }
+
     pub(super) fn publish_news(&mut self, now: i64, heading: Heading, alerts: &mut Vec<Alert>) {
         let Some(News { mut window, gained, has_grown, .. }) = self.news.take() else { return };
         if heading.profile == Profile::Web {
@@ -58,6 +64,7 @@ impl Incident {
         self.publish_news(now, heading, alerts);
         self.is_open = false;
         self.rules.clear();
+        self.assessment.attribute_rules.clear();
         let action = if self.portrait.is_of_a_move() { "move as one" } else { &self.portrait.action };
         let (first, predicate) = (alerts.len(), format!(" no longer {action}"));
         self.publish(State::Closed, self.active.clone(), &predicate, now, heading, alerts);
@@ -87,6 +94,7 @@ impl Incident {
             role: *role,
             correlation: *correlation,
             last_seen: (heading.profile == Profile::Web).then(|| written(now.min(*seen))),
+            change: self.assessment.changes.get(id).copied(),
         };
         let mut members: Vec<Member> =
             self.members.values().filter(|member| !(heading.is_allowed)(&member.id)).map(member).collect();
@@ -115,6 +123,11 @@ impl Incident {
             new_members: 0,
             members,
             rules: self.rules.clone(),
+            attribute_rules: self.assessment.attribute_rules.clone(),
+            proofs: self.assessment.proofs.clone(),
+            severity: self.assessment.severity,
+            impact: self.assessment.impact.clone(),
+            repeats: self.assessment.repeats.clone(),
             evidence: evidence.clone(),
             part,
             parts,

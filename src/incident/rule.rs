@@ -27,3 +27,32 @@ pub struct Rule {
     #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub collateral: f64,
 }
+
+/// A rule that a request must meet, and have one of these fingerprints or come from one of these networks too.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(default)]
+pub struct AttributeRule {
+    #[serde(flatten)]
+    pub rule: Rule,
+    /// TLS fingerprints, as the log gives them. Empty for any.
+    pub fingerprints: Vec<String>,
+    /// The numbers of networks. Empty for any.
+    pub asns: Vec<u32>,
+}
+
+/// Stores attribute rules as tuples, since the stored format cannot flatten.
+pub(super) mod as_tuples {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{AttributeRule, Rule};
+
+    pub fn serialize<S: Serializer>(rules: &[AttributeRule], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(rules.iter().map(|it| (&it.rule, &it.fingerprints, &it.asns)))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<AttributeRule>, D::Error> {
+        let tuples = Vec::<(Rule, Vec<String>, Vec<u32>)>::deserialize(deserializer)?;
+        Ok(tuples.into_iter().map(|(rule, fingerprints, asns)| AttributeRule { rule, fingerprints, asns }).collect())
+    }
+}

@@ -18,6 +18,11 @@ pub fn alert(incident: &str, state: State, window: Range<Millis>, members: &[&st
         kind: Some(Kind::Attack),
         standing: false,
         rules: Vec::new(),
+        attribute_rules: Vec::new(),
+        proofs: Vec::new(),
+        severity: None,
+        impact: None,
+        repeats: None,
         key: "example.org".to_owned(),
         window: window.clone().into(),
         summary: format!("{} addresses request / alike", members.len()),
@@ -27,7 +32,7 @@ pub fn alert(incident: &str, state: State, window: Range<Millis>, members: &[&st
         new_members: 0,
         members: members
             .iter()
-            .map(|&id| Member { id: id.to_owned(), role: Role::Core, correlation: 0.9, last_seen: None })
+            .map(|&id| Member { id: id.to_owned(), role: Role::Core, correlation: 0.9, last_seen: None, change: None })
             .collect(),
         evidence: Evidence {
             method: Method::Auto,
@@ -55,5 +60,6 @@ pub fn score(key: &str, window: Range<Millis>, columns: usize) -> Score {
         groups: 0,
         left_out: 0,
         traffic: Vec::new(),
+        trouble: None,
     }
 }

@@ -35,8 +35,6 @@ pub struct Tracker {
     most_members: usize,
     /// The kinds whose records nobody reads.
     unread: Vec<Kind>,
-    /// Those whom an incident has named since `take_recruits` or `publish`.
-    recruits: Vec<u64>,
     /// Built when first needed.
     roll: OnceLock<HashMap<u64, Enrolment>>,
 }
@@ -61,7 +59,6 @@ impl Tracker {
             next_number: 0,
             most_members,
             unread: Kind::value_variants().iter().copied().filter(is_unread).collect(),
-            recruits: Vec::new(),
             roll: OnceLock::new(),
         }
     }
@@ -157,16 +154,7 @@ impl Tracker {
         self.incidents.len() - 1
     }
 
-    /// In order.
-    pub fn take_recruits(&mut self) -> Vec<u64> {
-        self.recruits.sort_unstable();
-        std::mem::take(&mut self.recruits)
-    }
-
     fn note_gain(&mut self, place: usize, gained: Vec<u64>) {
-        if !self.incidents[place].kind.is_notice() {
-            self.recruits.extend(&gained);
-        }
         if let Some(roll) = self.roll.get_mut() {
             enrol(roll, &self.incidents[place], gained.into_iter());
         }
@@ -251,7 +239,6 @@ impl Tracker {
     /// Publishes what is due at `now`.
     pub fn publish(&mut self, now: i64, alerts: &mut Vec<Alert>) {
         let before = self.headcount();
-        self.recruits = Vec::new();
         let mut by_worth: Vec<_> = self.open().map(|it| (!it.kind.is_notice(), it.timing.seen, it.number)).collect();
         by_worth.sort_unstable();
         by_worth.truncate(by_worth.len().saturating_sub(MOST_INCIDENTS));

@@ -122,6 +122,7 @@ impl From<Incident> for life::Incident {
             news: old.news.map(news),
             published: old.published,
             dismissal: None,
+            assessment: Default::default(),
         }
     }
 }

@@ -90,7 +90,7 @@ pub struct CorrelationSample {
 }
 
 impl CorrelationSample {
-    fn new(matrix: &impl Columns, members: &[Named]) -> Self {
+    pub fn new(matrix: &impl Columns, members: &[Named]) -> Self {
         const SHOWN: usize = 3 * BLOCK / 8;
         let is_ordinary = |column: &u32| members.binary_search_by_key(column, |member| member.column).is_err();
         let stride = (matrix.len() - members.len()) / (16 * SHOWN) + 1;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub const VERSION: u8 = 2;
+pub const VERSION: u8 = 3;
 
 /// The most payload in a pane or state record: half of Kafka's usual limit.
 pub const RECORD_BYTES: usize = 512 * 1024;

@@ -85,12 +85,6 @@ impl<'a, C: Columns> Finder<'a, C> {
         Search { groups: self.groups, scores: Scores { dps: None, rps: Some(whole.score), gps: Some(best) } }
     }
 
-    /// The group in the neighbourhood of these columns.
-    pub fn around(mut self, seed: &[u32]) -> Option<Group<C::Direction>> {
-        self.explore(seed);
-        self.groups.pop()
-    }
-
     fn explore(&mut self, seed: &[u32]) {
         let matrix = self.matrix;
         let centre = matrix.direction(spread(seed, BLOCK).map(|&column| (column, 1.0)));

@@ -1,219 +1,247 @@
-//! Every number by which the web detector decides. Each view's least size is beside the view, in `views.rs`.
-//!
-//! Lengths of time are counted in the longest window, 12 hours by default, so that they follow `--window`.
+//! Every number that shapes the web profile's decisions, with its reason.
 
-use crate::base::time::{Millis, SECOND};
+use crate::base::time::{MINUTE, Millis, SECOND};
 use crate::config::Sensitivity;
 
-/// What `--sensitivity` sets.
+// Sensitivity
+
 #[derive(Clone, Copy)]
 pub struct Strictness {
-    /// Multiplies each view's least size.
+    /// Multiplies the least size of every group.
     pub size: f32,
-    /// How many times the usual count a new group must be. At 9, a tenth of those named would have come anyway.
+    /// How many times a group must outnumber the innocent clients that could be among it.
+    pub times_innocent: f32,
+    /// How many times the usual count it must be, to be new. Honest traffic swings by less between night and day.
     pub times_usual: f32,
 }
 
 impl From<Sensitivity> for Strictness {
     fn from(sensitivity: Sensitivity) -> Self {
         match sensitivity {
-            Sensitivity::Low => Self { size: 2.0, times_usual: 15.0 },
-            Sensitivity::Normal => Self { size: 1.0, times_usual: 9.0 },
-            Sensitivity::High => Self { size: 0.8, times_usual: 6.0 },
+            Sensitivity::Low => Self { size: 2.0, times_innocent: 20.0, times_usual: 9.0 },
+            Sensitivity::Normal => Self { size: 1.0, times_innocent: 10.0, times_usual: 5.0 },
+            Sensitivity::High => Self { size: 0.8, times_innocent: 7.0, times_usual: 4.0 },
         }
     }
 }
 
-// Conduct
+// The least size of a group
 
+/// A script, or guesses at several accounts, is damning in each client.
+pub const CLIENTS_OF_A_SCRIPT: f32 = 5.0;
+/// Fewer lone bots than this meet on a form or a path by chance.
+pub const CLIENTS_OF_AN_ATTACK: f32 = 8.0;
+/// Reading is what people do, so it takes more.
+pub const CLIENTS_OF_A_SWEEP: f32 = 15.0;
+/// Fewer are not worth a notice.
+pub const CLIENTS_OF_A_NOTICE: f32 = 25.0;
+/// A week gathers more strangers by chance than a window does.
+pub const TIMES_AS_MANY_IN_THE_HORIZON: f32 = 2.0;
+
+// Visits and sessions
+
+/// The different requests that a visit keeps in one stratum: more than a script's pages in a minute.
+pub const CELLS_OF_A_VISIT: usize = 24;
+/// A target and user agent this long are sampled apart from longer ones, which cost more.
+pub const BYTES_OF_SHORT_TEXTS: usize = 256;
+/// What a cell may cost in an open pane, with its texts and their indexes.
+pub const BYTES_OF_A_SHORT_CELL: usize = 256;
+pub const BYTES_OF_A_LONG_CELL: usize = 1024;
+/// The different requests that a session keeps: more than the pages of a script.
+pub const STEPS_OF_A_SESSION: usize = 40;
+/// More than it takes to prove guessing, so that those it got into are kept.
+pub const ACCOUNTS_OF_A_SESSION: usize = 16;
+/// What a session and a step cost beside their texts, with their places in the counts.
+pub const BYTES_OF_A_SESSION: usize = 640;
+pub const BYTES_OF_A_STEP: usize = 160;
+/// An hour at default settings: few enough batches for a week, and small enough to write again.
+pub const PANES_OF_A_BATCH: i64 = 12;
+/// The filters of clients that were given up, which together take a twentieth of the memory.
+pub const FILTERS_KEPT: usize = 8;
 /// A new client is not judged until its page's assets have had this long to follow.
-pub const TIME_TO_RENDER: Millis = 30 * SECOND;
+pub const TIME_TO_LOAD: Millis = 30 * SECOND;
+/// One asset is cheap to forge, and a warm cache still asks for an icon.
+pub const ASSETS_OF_A_PAGE: u32 = 2;
+/// A tick with fewer suspect requests holds no attack that cannot wait for its pane's end.
+pub const REQUESTS_WORTH_A_LOOK: u64 = 20;
+/// The rows of one view that a session is counted in, so that a crawler costs no more than a reader.
+pub const ROWS_OF_A_VIEW: usize = 4;
+/// How many clients are asked where a sample serves as well as all.
+pub const CLIENTS_ASKED: usize = 4000;
 
-/// One asset is cheap to forge, and real pages have many.
-pub const ASSETS_OF_A_PERSON: u32 = 2;
+// The site's own browsers
 
-/// An app's user shows by succeeding on this many paths. A login bot needs two: the form and its target.
-pub const PATHS_OF_A_PERSON: usize = 3;
+/// Odds begin as if so many clients had shown them, so that the first few real ones do not decide.
+pub const CLIENTS_OF_A_PRIOR: f32 = 5.0;
+/// Real user agents differ in their odds by up to this much. Beyond it, bots have borrowed the agent.
+pub const TIMES_THE_MEDIAN_ODDS: f32 = 4.0;
+/// Where more browsers than this follow links for each that loads assets, the assets are not in the log.
+pub const MOST_ODDS_OF_A_SIGN: f32 = 1.0;
+/// With fewer people in the whole horizon, nothing is known of how the site's readers behave.
+pub const PEOPLE_TO_COMPARE_WITH: f32 = 5.0;
+/// Of those who sign in, at most so many give up after a wrong password.
+pub const GIVING_UP: f32 = 0.1;
 
-/// An asset that more visits fetch without a referrer is a mail's image or an icon, which proxies fetch for people.
-pub const MOST_FETCHES_OF_A_RARE_ASSET: u8 = 2;
+// The site's own trouble
 
-/// Where fewer of the browsing visits send a referrer, the log or the site's policy hides it, and its lack says nothing.
-pub const LEAST_SHARE_WITH_REFERRERS: f32 = 0.1;
+/// A client that was served so many different things belongs on the site. A bot is served the form at most.
+pub const PATHS_OF_A_CUSTOMER: usize = 3;
+/// Some customers always fail. So many at once, and so large a share, are the site's doing.
+pub const FAILED_RETURNS_OF_TROUBLE: u64 = 5;
+pub const SHARE_FAILING_IN_TROUBLE: f32 = 0.25;
+/// A night is seldom so much quieter than the average.
+pub const PEOPLE_LEFT_IN_A_COLLAPSE: f32 = 0.15;
+/// Fewer can stay away by chance.
+pub const PEOPLE_MISSED_IN_A_COLLAPSE: f32 = 20.0;
+/// When the site's people vanish, even a row that had none is taken to hold this share of them.
+pub const LEAST_SHARE_OF_A_ROW: f32 = 0.1;
 
-/// Fewer visits with referrers could all be stray programs'.
-pub const LEAST_VISITS_WITH_REFERRERS: f32 = 5.0;
+// Posing
 
-/// With this many browsing visits learnt, the site's customs no longer rest on traffic that is still to be judged.
-pub const VISITS_THAT_SETTLE_CUSTOMS: f32 = 100.0;
+/// A tab that was left open asks for so few pages, each at least so often.
+pub const PAGES_OF_A_TAB: usize = 3;
+pub const REFRESHES_OF_A_TAB: usize = 3;
+/// A sweep spreads this share of its reads over so many pages: more than a newsletter has links.
+pub const SHARE_OF_MOST_READS: f32 = 0.8;
+pub const PAGES_OF_A_SWEEP: usize = 10;
+/// New addresses on so many days of one week are no single event.
+pub const DAYS_OF_A_STANDING_POOL: usize = 6;
+/// A path that so many clients were served is the site's own, and those who are denied it are no probers.
+pub const CLIENTS_OF_A_REAL_PAGE: u32 = 3;
+/// A whole site or section always has some lone bots. Where they have not surged, it takes so many a minute.
+pub const RATE_OF_A_STANDING_SWARM: f32 = 2.5;
+/// On a form that so many people use, clients with a referrer are held to this many times the odds.
+pub const PEOPLE_OF_A_USED_FORM: f32 = 2.0;
+pub const TIMES_AS_STRICT_ON_A_USED_FORM: f32 = 4.0;
+/// A form that so many people use may be one that pages write to by themselves.
+pub const PEOPLE_OF_A_BUSY_FORM: f32 = 20.0;
+/// On a used form, a class with less than this share of the suspects is left alone.
+pub const SHARE_OF_A_FRINGE: f32 = 0.2;
+/// A page that so many came for within the hour draws its own visitors.
+pub const CLIENTS_OF_A_BUSY_PAGE: usize = 8;
+/// It takes so many addresses within the hour before a program's name stops being an excuse for a sweep.
+pub const CLIENTS_OF_A_BORROWED_NAME: f32 = 120.0;
+/// No run of one-page visitors is so long without one who goes on.
+pub const CLIENTS_OF_A_RENDERING_POOL: f32 = 60.0;
+/// No mailing is checked so fast, so this many new clients on a few pages are a flood.
+pub const CLIENTS_A_SECOND_OF_A_FLOOD: f32 = 50.0;
 
-/// A host is the site's own if it sent this share of the assets and inner links. A site can have a few names.
-pub const SHARE_OF_AN_OWN_HOST: f32 = 0.1;
+// Guesses and probes
 
-// The judge
+/// A person may mistype a name once.
+pub const ACCOUNTS_OF_A_GUESSER: usize = 3;
+/// A client that is refused in more places has lost its token.
+pub const FORMS_OF_A_GUESSER: usize = 2;
+/// The share of a client's different requests that must get nothing. A scanner also fetches the home page.
+pub const MISSES_OF_A_PROBER: f32 = 0.75;
+/// One or two missing paths are dead links.
+pub const PATHS_OF_A_PROBER: usize = 3;
+/// More different paths, and more sections, than any protocol tries by rote.
+pub const PATHS_OF_A_SCAN: usize = 12;
+pub const SECTIONS_OF_A_SCAN: usize = 6;
 
-/// A crowd always brings people along. They must be under this share of a group for it to be programs.
-pub const MOST_PEOPLE: f32 = 0.1;
+// Floods
 
-/// A known group goes on taking members in a row that others use too, while the row has this many times its usual.
-pub const TIMES_USUAL_TO_GO_ON: f32 = 3.0;
+/// From so many requests for one section, at so many a minute, a client is heavy.
+pub const REQUESTS_OF_A_HEAVY_CLIENT: f32 = 20.0;
+pub const RATE_OF_A_HEAVY_CLIENT: f32 = 0.5;
+/// A player or a sync client is as fast as a flood, but goes from path to path.
+pub const PATHS_OF_A_FLOOD: usize = 2;
+/// No poll or health check comes so often in a minute.
+pub const RATE_OF_A_FLOOD: f32 = 25.0;
+/// A slower flood must make this many times the requests of its program's other clients.
+pub const TIMES_THEIR_KIND: f32 = 8.0;
 
-/// In a wide row, a client has company if this many others have its user agent, or ask for its page.
-pub const COMPANIONS: usize = 4;
+// Scripts
 
-/// A group makes its user agents up, or has a large pool, if this share of it has no company.
-pub const LONERS_OF_A_ROTATION: f32 = 0.33;
-
-/// A group has no pages in common if this share of it has no company there. The row's usual clients are fewer.
-pub const STRAYS_OF_A_SCATTERING: f32 = 0.2;
-
-/// A program that says its name, and usually has this many clients, is somebody's tool. Its later clients are not
-/// the campaign's.
-pub const USUAL_OF_A_TOOL: f32 = 0.5;
-
-/// A form that people use too takes this many times the least size. One person behind a relay has a dozen addresses.
-pub const TIMES_LEAST_AMONG_PEOPLE: usize = 4;
-
-/// An attack that a form refuses also fills its user agent's row of refusals, beside whoever met a dead link. A row
-/// with a tail must be larger than the form's by this share to go before it, or such people would be named for days.
-pub const HEAD_START_OF_A_FORM: f32 = 0.25;
-
-/// Crowds converge and scrapers spread, over at least this many pages. A small site has few more.
-pub const PAGES_OF_A_SWEEP: usize = 6;
-
-/// The most that one page may have of a sweep by bare clients. Scrapers do return to the home page.
-pub const MOST_ON_ONE_PAGE: f32 = 0.75;
-
-/// The same for clients that show some sign of a person, where more proof is due.
-pub const MOST_ON_ONE_PAGE_IN_DOUBT: f32 = 0.25;
-
-/// Clients an hour, from which a sweep needs no other mark: no shared agent, no history, or no referrers in the log.
-pub const CLIENTS_AN_HOUR_OF_A_FLOOD: f32 = 200.0;
-
-/// A real crawler comes from its owner's networks. A forged one has this share of its addresses alone in their /16.
-pub const SHARE_DISPERSED: f32 = 0.75;
-
-/// A group is an attack if this share of its requests are writes: a login bot reads the form before each try.
+/// Fewer requests say nothing of how a client behaves.
+pub const REQUESTS_OF_A_SCRIPT: f32 = 4.0;
+/// The smallest group needs so many requests from each member, and a larger one as many in all.
+pub const AMPLE_REQUESTS: f32 = 7.0;
+/// A centroid of so many members is as good as one of all.
+pub const MEMBERS_OF_A_CENTROID: usize = 48;
+/// A page is part of the script if this share of the members ask for it.
+pub const SUPPORT_OF_A_STEP: f32 = 0.3;
+/// A member that has skipped or added pages can be this far under the threshold.
+pub const LOOSENESS: f32 = 0.15;
+/// A member has made at least this share of a typical member's requests.
+pub const SHARE_OF_A_SCRIPT: f32 = 0.4;
+/// A script is drawn again from its members unless it already agrees this well with theirs.
+pub const SAME_SCRIPT: f32 = 0.97;
+/// Honest programs run scripts too. It takes so many members, and such a share, that pose as browsers.
+pub const POSERS_OF_A_SCRIPT: usize = 2;
+pub const SHARE_OF_POSERS: f32 = 0.2;
+/// Or so many unrelated programs, none of them two thirds of the group, which cannot all be what they say.
+pub const MAKERS_OF_BORROWED_NAMES: usize = 4;
+/// A program with so many clients, and most of those that could run a script, is the site's own.
+pub const CLIENTS_OF_A_FLEET: usize = 40;
+/// A script of fewer pages is what a tab or a link checker follows, unless it is long and fast.
+pub const PAGES_OF_A_SCRIPT: f32 = 3.5;
+pub const REQUESTS_OF_A_NARROW_SCRIPT: f32 = 8.0;
+/// In requests a minute.
+pub const PACE_OF_A_SCRIPT: f32 = 0.25;
+pub const PACE_OF_A_STANDING_SCRIPT: f32 = 2.0;
+/// A person gives up on a failing site before so many tries.
+pub const MOST_RETRIES: f32 = 16.0;
+/// A client that has made this share of a member's requests goes the same way.
+pub const MOST_OF_A_SCRIPT: f32 = 0.6;
+/// A script that loads a form before each write has this share of writes, at least.
 pub const WRITES_OF_AN_ATTACK: f32 = 0.25;
 
-/// A group is a scan if this share of it is mostly refused. Scrapers follow many dead links too.
-pub const REFUSED_OF_A_SCAN: f32 = 0.75;
+// Campaigns
 
-/// Shares among a group's members are well known from this many.
-pub const MEMBERS_ASKED: usize = 512;
+/// More than a swarm's pool of user agents.
+pub const ROWS_OF_A_CAMPAIGN: usize = 64;
+/// The different paths, user agents and networks that a campaign counts: enough for its top ten to be right.
+pub const VALUES_OF_A_TALLY: usize = 48;
+/// A burst this many times an old campaign's largest is a new attack, which should wake someone.
+pub const TIMES_THE_PEAK: f32 = 3.0;
+/// Scrapers come in bursts all the time, so it takes a large one.
+pub const CLIENTS_OF_A_NEW_SCRAPE: f32 = 40.0;
+/// A row that all kinds of client are in gives more members only while it has just given so many.
+pub const GAIN_OF_A_LIVE_ROW: usize = 5;
+/// A row is a campaign's own if it has so many members for each person.
+pub const MEMBERS_TO_A_PERSON: f32 = 50.0;
+/// A campaign may come back, so its incident and rules outlast a pause of so many longest windows.
+pub const WINDOWS_OF_A_PAUSE: i64 = 2;
+pub const WINDOWS_OF_THE_LONGEST_PAUSE: i64 = 6;
+/// A summary must be true of this share of the members.
+pub const SHARE_OF_A_TRUE_SUMMARY: f64 = 0.82;
+/// More would not fit in a record.
+pub const MOST_ACCOUNTS_ENTERED: usize = 1000;
 
-/// From this many people in a row, their count swings by more than a small botnet's size. Shares are compared then.
-pub const MANY_PEOPLE: f32 = 100.0;
+// Severity
 
-/// A day's peak has up to this many times the usual people. More are a crowd.
-pub const TIMES_USUAL_OF_A_PEAK: f32 = 3.0;
-
-// The quick look
-
-/// A glance is a stir if it has this many times the most of the half hour before, and one of the counts below on top.
-pub const TIMES_USUAL_OF_A_STIR: u64 = 2;
-
-/// More than the least group of the widest view.
-pub const CLIENTS_OF_A_STIR: u64 = 50;
-
-/// More than the least group on a form.
-pub const PUSHERS_OF_A_STIR: u64 = 15;
-
-/// Five a second.
-pub const REQUESTS_OF_A_STIR: u64 = 300;
-
-/// The panes that say what is usual for a glance. The latest is left out, as the attack may have begun in it.
-pub const PANES_BEFORE_A_STIR: i64 = 6;
-
-// The script view
-
-/// A light script, such as a link's preview, needs more followers: the least size times this many requests in all.
-pub const AMPLE_REQUESTS: f32 = 7.0;
-
-/// A token sign of a person is believed of clients with fewer page requests than this. Readers seldom make more.
-pub const REQUESTS_THAT_OUTWEIGH_A_TOKEN: u32 = 5;
-
-/// People and their apps try a slow or failing page again, but give up before this many tries.
-pub const MOST_RETRIES: f32 = 20.0;
-
-/// A script may be retries if this share of its followers met a failure.
-pub const FAILURES_OF_RETRIES: f32 = 0.25;
-
-/// A follower has made at least this share of a typical member's requests. Lighter ones are the pages' readers.
-pub const SHARE_OF_A_SCRIPT: f32 = 0.4;
-
-/// Bots skip and stray, so followers may correlate this far under `--threshold`.
-pub const LOOSENESS: f32 = 0.15;
-
-/// A page belongs to a script if this share of the group requests it.
-pub const SUPPORT_OF_A_STEP: f32 = 0.3;
-
-/// A page beside the script is a sideline, by which pieces of one script are joined, from this share.
-pub const SUPPORT_OF_A_SIDELINE: f32 = 0.04;
-
-/// With no history, a script needs this many times the least size.
-pub const TIMES_LEAST_WITHOUT_HISTORY: usize = 4;
-
-/// With no history, a script that more of the clients follow may be the site's own app, unless people show otherwise.
-pub const MOST_OF_A_SITE_WITHOUT_HISTORY: f32 = 0.25;
-
-/// Once may be the start of this very attack; a client that was there in this many earlier windows has a habit.
-pub const WINDOWS_OF_A_HABIT: usize = 2;
-
-/// This share of declared crawlers makes a script theirs. A botnet that borrows agents at random has fewer.
-pub const CRAWLERS_OF_A_POOL: f32 = 0.85;
-
-/// Crawlers that run more than a preview's script have one owner, so this share of them has one family of agent.
-pub const ONE_FAMILY_OF_A_POOL: f32 = 0.75;
-
-/// The share of declared crawlers where the followers share networks, as a crawler's addresses do.
-pub const CRAWLERS_OF_A_LOCAL_POOL: f32 = 0.5;
-
-/// No crawler or monitor repeats itself this often from each address, in requests a minute.
-pub const RATE_OF_A_FLOOD: f32 = 1.0;
-
-// What is usual
-
-/// How many longest windows it takes for what was learnt to fade to 1/e: a week, and so every kind of day.
-pub const WINDOWS_REMEMBERED: i64 = 14;
-
-/// With fewer earlier windows, an alert says that history was short.
-pub const WINDOWS_OF_A_SHORT_HISTORY: f32 = 12.0;
-
-// Incidents
-
-/// A finding joins an incident of its kind unless it is this many times as busy. Else it is a new, sharp attack.
-pub const TIMES_AS_BUSY: usize = 3;
-
-/// A burst within so many longest windows of the last, a day, is no news. One that comes later pages again.
-pub const WINDOWS_BETWEEN_BURSTS: i64 = 2;
-
-/// An attack that pauses for fewer longest windows, two days, is the same campaign.
-pub const WINDOWS_OF_A_PAUSE: i64 = 4;
-
-/// One that has lasted longer may pause as long as it has lasted, up to a week. So may a scraper or a scanner,
-/// which come back for what is new.
-pub const WINDOWS_OF_THE_LONGEST_PAUSE: i64 = 14;
+/// An attack on a form by so many clients will find a weak password.
+pub const CLIENTS_OF_A_SEVERE_ATTACK: u64 = 300;
+pub const CLIENTS_OF_A_SERIOUS_ATTACK: u64 = 30;
+/// A campaign that makes this share of a pane's requests, and so many a minute, is felt by the site.
+pub const SHARE_OF_A_HEAVY_LOAD: f32 = 0.5;
+pub const RATE_OF_A_SEVERE_LOAD: f32 = 600.0;
+pub const RATE_OF_A_SERIOUS_LOAD: f32 = 20.0;
 
 // Rules
 
-/// No rule is offered until it can be tried on this many people.
+/// With fewer people to try a rule on, one that hits none may still hit several in a hundred.
 pub const PEOPLE_FOR_RULES: usize = 100;
-
-/// The share of the people that an incident's rules may hit, all together.
-pub const MOST_COLLATERAL: f32 = 0.001;
-
-/// A rule must stop this share of the group's requests, or it is not worth a server's time.
+/// The share of the people and honest programs that an incident's rules may hit.
+pub const MOST_COLLATERAL: f32 = 0.0005;
+/// Of those that may be bots or idle tabs, a rule may hit this share of the members that it stops.
+pub const MOST_DOUBTFUL: f32 = 0.1;
+/// A rule must stop this share of the requests, from so many members.
 pub const LEAST_COVER: f32 = 0.01;
-
-/// A rule that fits fewer members does no more than the list of addresses.
-pub const LEAST_MEMBERS_OF_A_RULE: usize = 3;
-
-/// Of rules that stop this share of what the best one does, the narrowest is the safest.
-pub const NEAR_TIE: f32 = 0.9;
-
-/// New rules are worth a record of their own if they stop this much more of the group's requests.
-pub const COVER_WORTH_A_RECORD: f32 = 0.1;
-
-/// Enough for a swarm's pool of agents, and few enough for a person to read.
+pub const MEMBERS_OF_A_RULE: usize = 3;
+/// A share of a hundredth shows among so many of the group's latest requests.
+pub const STEPS_ASKED: usize = 600;
+/// Rules are tried on so many different requests of the latest people, and half as many of each other sort.
+pub const STEPS_TRIED: usize = 30_000;
+/// Of rules that stop nearly as much, the narrowest is taken.
+pub const NEAR_TIE: f32 = 0.95;
+/// More would slow a proxy down.
 pub const MOST_RULES: usize = 32;
+/// Rules that stop this much need no more.
+pub const AMPLE_COVER: f32 = 0.95;
+/// New rules get a record of their own if they stop this much more.
+pub const COVER_WORTH_A_RECORD: f32 = 0.1;
+/// Rules are worked out again after so long, and then three times as long each time.
+pub const FIRST_WAIT_FOR_RULES: Millis = MINUTE;

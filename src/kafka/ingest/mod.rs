@@ -228,7 +228,7 @@ impl Ingest<'_> {
             self.clock.time(&self.table, self.plan.input_ends.as_ref()).filter(|_| !self.member.surveyor.is_blind());
         self.watermark = self.watermark.max(self.watermark_at(time));
         let horizon = time.map(|time| time + self.job.service.lateness + self.job.detection.pane);
-        let (near_horizon, partitions) = (time.map(|time| time + self.job.detection.glance), self.sources.len());
+        let (near_horizon, partitions) = (time.map(|time| time + self.job.detection.tick), self.sources.len());
         let dense_lead = self.job.detection.budget.scaled(DENSE_LEAD) / self.table.len().max(1);
         for source in &mut self.sources {
             let waits = (source.lead.is_too_long(horizon, partitions)
@@ -246,7 +246,7 @@ impl Ingest<'_> {
     }
 
     fn watermark_at(&self, time: Option<Millis>) -> Option<Millis> {
-        time.map(|time| time::floor(time - self.job.service.lateness, self.job.detection.glance))
+        time.map(|time| time::floor(time - self.job.service.lateness, self.job.detection.tick))
     }
 
     fn has_progress(&self) -> bool {

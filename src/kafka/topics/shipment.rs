@@ -1,12 +1,13 @@
 //! The records of `<group>.panes`, which `ingest` writes and `detect` reads.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::orders::Order;
 use crate::base::time::Millis;
 use crate::engine::Behind;
 use crate::engine::Pane;
-use crate::engine::v1;
+use crate::engine::earlier::{PaneV1, PaneV2};
 use crate::kafka::format::{self, FormatError, RECORD_BYTES};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -28,15 +29,21 @@ pub struct Parcel<P = Pane> {
 impl Shipment {
     /// From a record of any released format.
     pub fn decode(record: &[u8]) -> Result<Self, FormatError> {
-        if record.first() != Some(&1) {
-            return format::decode(record);
+        match record.first() {
+            Some(1) => Self::migrate::<PaneV1>(record),
+            Some(2) => Self::migrate::<PaneV2>(record),
+            _ => format::decode(record),
         }
-        let parcel = |Parcel { pane, behind }: Parcel<v1::Pane>| Parcel { pane: pane.into(), behind };
+    }
+
+    fn migrate<P: DeserializeOwned + Into<Pane>>(record: &[u8]) -> Result<Self, FormatError> {
+        let parcel = |Parcel { pane, behind }: Parcel<P>| Parcel { pane: pane.into(), behind };
         Ok(match format::decode(record)? {
             Shipment::Panes(parcels) => Self::Panes(parcels.into_iter().map(parcel).collect()),
             Shipment::Watermark(time) => Self::Watermark(time),
             Shipment::End(latest) => Self::End(latest),
-            Shipment::Order(_) => return Err(FormatError::Damaged),
+            Shipment::Order(_) if record[0] == 1 => return Err(FormatError::Damaged),
+            Shipment::Order(order) => Self::Order(order),
         })
     }
 }

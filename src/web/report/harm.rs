@@ -1,0 +1,38 @@
+//! What a campaign has cost the site, and how severe that is.
+
+use crate::base::time::{self, SECOND};
+use crate::config::Kind;
+use crate::incident::alert::{Impact, Severity, rounded};
+use crate::web::campaign::state::Campaign;
+use crate::web::campaign::tally::Tally;
+use crate::web::judge::proof::Proof;
+use crate::web::tuning::*;
+
+pub fn severity(campaign: &Campaign) -> Severity {
+    let has_entered = campaign.tally.accounts_entered.as_ref().is_some_and(|accounts| !accounts.is_empty());
+    let is_on_a_form = campaign.kind == Kind::Attack && campaign.proofs.contains_key(&Proof::Guesses);
+    let guessers = if is_on_a_form { campaign.tally.members } else { 0 };
+    match () {
+        () if campaign.kind.is_notice() => Severity::Low,
+        () if has_entered || campaign.has_hurt => Severity::High,
+        () if guessers >= CLIENTS_OF_A_SEVERE_ATTACK || campaign.heaviest_load >= RATE_OF_A_SEVERE_LOAD => {
+            Severity::High
+        }
+        () if guessers >= CLIENTS_OF_A_SERIOUS_ATTACK || campaign.heaviest_load >= RATE_OF_A_SERIOUS_LOAD => {
+            Severity::Medium
+        }
+        () => Severity::Low,
+    }
+}
+
+pub fn impact(tally: &Tally) -> Option<Impact> {
+    let (first, last) = tally.span?;
+    Some(Impact {
+        since: time::rfc3339(first),
+        until: time::rfc3339(last + SECOND),
+        requests: tally.load.requests,
+        bytes: Some(tally.load.bytes).filter(|&bytes| bytes > 0),
+        seconds: (tally.load.milliseconds > 0).then(|| rounded(tally.load.milliseconds as f64 / 1e3, 3)),
+        accounts_entered: tally.accounts_entered.as_ref().map(|all| all.iter().map(|name| name.to_string()).collect()),
+    })
+}

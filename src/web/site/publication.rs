@@ -1,0 +1,125 @@
+//! Brings an incident's words, rules and severity up to date just before a record goes out.
+
+use super::state::Site;
+use crate::base::time::{MINUTE, Millis};
+use crate::config::{Detection, Kind};
+use crate::incident::alert;
+use crate::incident::{Incident, Tracker};
+use crate::web::campaign::state::Campaign;
+use crate::web::counts::row::View;
+use crate::web::judge::case::Case;
+use crate::web::judge::proof::Proof;
+use crate::web::report::{evidence, harm};
+use crate::web::rules::choice::{self, Sample};
+use crate::web::rules::record;
+use crate::web::tuning::*;
+
+impl Site {
+    pub(super) fn prepare_records(
+        &mut self,
+        detection: &Detection,
+        now: Millis,
+        is_flush: bool,
+        tracker: &mut Tracker,
+    ) {
+        let mut campaigns = std::mem::take(&mut self.campaigns);
+        let case = self.case(detection, now);
+        for campaign in &mut campaigns {
+            let Some(incident) = tracker.get_mut(campaign.incident) else { continue };
+            if campaign.is_unreported {
+                weigh_harm(&case, campaign, incident);
+                incident.wait_for(patience(detection, campaign));
+            }
+            if !campaign.kind.is_notice() {
+                renew_rules(&case, campaign, incident);
+            }
+            if campaign.is_unreported && (is_flush || incident.is_due(now)) {
+                describe(&case, campaign, incident);
+            }
+        }
+        self.campaigns = campaigns;
+    }
+}
+
+/// How long the group must be gone for its incident to close. One that was found in rows may well come back.
+fn patience(detection: &Detection, campaign: &Campaign) -> Millis {
+    let (longest, length) = (detection.longest().size, campaign.tally.span.map_or(0, |span| span.1 - span.0));
+    match campaign.kind {
+        // No window then still shows the clients of a notice that has closed.
+        Kind::Crawler | Kind::Crowd => longest,
+        _ if campaign.watches.iter().all(|watch| watch.row.view == View::Script) => 0,
+        Kind::Scrape if campaign.watches.iter().any(|watch| watch.row.view == View::Agent) => {
+            WINDOWS_OF_THE_LONGEST_PAUSE * longest
+        }
+        _ => length.clamp(WINDOWS_OF_A_PAUSE * longest, WINDOWS_OF_THE_LONGEST_PAUSE * longest),
+    }
+}
+
+fn weigh_harm(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
+    let (now, pane) = (case.now, case.detection.pane);
+    for traffic in case.baseline.traffic.within(now - case.detection.windows[0].size..now) {
+        let own = traffic.named.get(&campaign.incident).copied().unwrap_or(0) as f32;
+        let rate = own * MINUTE as f32 / pane.max(MINUTE) as f32;
+        if own >= SHARE_OF_A_HEAVY_LOAD * traffic.all as f32 && rate >= RATE_OF_A_SERIOUS_LOAD {
+            let has_hurt = campaign.has_hurt || case.baseline.troubles.overlap(traffic.start..now);
+            if rate > campaign.heaviest_load || has_hurt != campaign.has_hurt {
+                (campaign.heaviest_load, campaign.has_hurt) = (campaign.heaviest_load.max(rate), has_hurt);
+                campaign.note_change();
+            }
+        }
+    }
+    let has_risen = incident.assessment().severity.is_some_and(|severity| harm::severity(campaign) > severity);
+    if has_risen || incident.kind != campaign.kind {
+        incident.note_news(now - pane..now, true);
+    }
+}
+
+/// Withdraws at once the rules that have hit people, and now and then looks for better ones.
+fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
+    let (now, detection) = (case.now, case.detection);
+    let has_acted = campaign.tally.span.is_some_and(|span| span.1 >= campaign.rules_due - campaign.rules_wait);
+    let (mut withdraws, is_due) = (campaign.rules.withdraw_unsafe(), now >= campaign.rules_due && has_acted);
+    if !(withdraws || is_due) {
+        return;
+    }
+    let sample = Sample::of(case.sessions, campaign, detection.longest().size);
+    let (cover, mut better) = (sample.cover(campaign.rules.patterns()), None);
+    if is_due && cover < AMPLE_COVER {
+        let (rules, finds_harm) = choice::choose(case.sessions, campaign, &sample);
+        withdraws |= finds_harm;
+        better = Some(rules);
+    }
+    let gain = better.as_ref().map_or(0.0, |rules| sample.cover(rules.patterns()) - cover);
+    if withdraws || gain >= COVER_WORTH_A_RECORD {
+        incident.note_news(now - detection.pane..now, true);
+    }
+    if incident.is_due(now) {
+        better.into_iter().for_each(|rules| campaign.rules = rules);
+        let (rules, attribute_rules) = record::rules(&campaign.rules, &sample);
+        incident.set_rules(rules);
+        incident.assess(|assessment| assessment.attribute_rules = attribute_rules);
+    }
+    if is_due {
+        campaign.rules_wait = (3 * campaign.rules_wait).min(detection.longest().size);
+        campaign.rules_due = now + campaign.rules_wait;
+    }
+    campaign.revision = campaign.revision.wrapping_add(1);
+}
+
+fn describe(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
+    // An earlier release's words describe members that the campaign never saw.
+    if !campaign.proofs.contains_key(&Proof::Inherited) {
+        incident.set_portrait(campaign.kind, evidence::portrait(case, campaign));
+    }
+    incident.set_rows(evidence::rows(campaign));
+    incident.assess(|assessment| {
+        let proof = |(proof, (_, text)): (&Proof, &(usize, String))| alert::Proof {
+            kind: proof.name().to_owned(),
+            text: text.clone(),
+        };
+        assessment.proofs = campaign.proofs.iter().map(proof).collect();
+        assessment.severity = assessment.severity.max(Some(harm::severity(campaign)));
+        assessment.impact = harm::impact(&campaign.tally);
+    });
+    (campaign.is_unreported, campaign.revision) = (false, campaign.revision.wrapping_add(1));
+}
