@@ -67,7 +67,7 @@ pub fn check_event(event: Event<'_>) {
     assert!(time::EVENT_TIMES.contains(&event.at()));
     assert!([event.key(), event.member()].iter().all(|name| (1..=LONGEST_NAME).contains(&name.len())));
     match event {
-        Event::Tick(tick) => assert!(tick.price.is_finite() && tick.price > 0.0 && tick.nanos < 1_000_000),
+        Event::Tick(tick) => assert!(tick.price.is_finite() && tick.price > 0.0 && tick.nanos < 1_000_000 && tick.volume.is_none_or(|it| it.is_finite() && it >= 0.0)),
         Event::Request(request) => {
             assert!(request.status.is_none_or(|status| (100..600).contains(&status)));
             assert!(!Edges::built_in().contains(request.client));

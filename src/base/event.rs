@@ -67,6 +67,8 @@ pub struct Tick<'a> {
     pub symbol: &'a str,
     /// Finite and above zero.
     pub price: f64,
+    /// How much was traded in this trade or bar: finite, and not negative.
+    pub volume: Option<f64>,
 }
 
 impl<'a> Event<'a> {

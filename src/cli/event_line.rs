@@ -32,6 +32,7 @@ enum Line<'a> {
         key: &'a str,
         symbol: &'a str,
         price: f64,
+        volume: Option<f64>,
     },
 }
 
@@ -57,7 +58,7 @@ pub fn json(event: Event<'_>) -> String {
             country: known(request.attributes.country),
             blocked: request.attributes.blocked,
         },
-        Event::Tick(tick) => Line::Tick { time, key, symbol: tick.symbol, price: tick.price },
+        Event::Tick(tick) => Line::Tick { time, key, symbol: tick.symbol, price: tick.price, volume: tick.volume },
     };
     inert(&serde_json::to_string(&line).expect("text and numbers serialise"))
 }

@@ -29,7 +29,7 @@ pub fn passed_over(count: u64) -> String {
 }
 
 pub fn bad_values(count: u64) -> String {
-    format!("{} left out, and no request lost", counted(count, "bad value"))
+    format!("{} left out, and no record lost", counted(count, "bad value"))
 }
 
 /// Says on standard error what was left out, and fails if that was everything.

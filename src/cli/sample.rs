@@ -116,7 +116,7 @@ impl Sample {
         self.write_account(out)?;
         let headings: &[&str] = match self.detection.profile {
             Profile::Web => &["time", "key", "client", "URL", "status", "referrer", "user agent"],
-            Profile::Market => &["time", "key", "symbol", "price"],
+            Profile::Market => &["time", "key", "symbol", "price", "volume"],
         };
         let mut formats: Vec<_> = self.formats.iter().collect();
         formats.sort_by_key(|(_, format)| std::cmp::Reverse(format.records));
@@ -206,7 +206,9 @@ fn example(event: Event<'_>) -> Vec<String> {
             request.referrer.map_or("unknown", |it| if it.is_empty() { "none" } else { it }).to_owned(),
             if request.agent.is_empty() { "unknown" } else { request.agent }.to_owned(),
         ]),
-        Event::Tick(tick) => cells.push(tick.price.to_string()),
+        Event::Tick(tick) => {
+            cells.extend([tick.price.to_string(), tick.volume.map_or("unknown".to_owned(), |it| it.to_string())])
+        }
     }
     cells.iter().map(|cell| printable(&shortened(cell, 60)).into()).collect()
 }

@@ -46,6 +46,9 @@ pub struct FormatArgs {
     /// How to read prices such as 1,234 [default: as a table's other prices show, else point]
     #[arg(long, value_name = "MARK")]
     pub decimal_mark: Option<DecimalMark>,
+    /// A wide table of volumes, with the times and symbols of the prices
+    #[arg(long, value_name = "FILE")]
+    pub volumes: Option<PathBuf>,
     /// The longest record or line
     #[arg(long, default_value_t = DEFAULT_MAX_RECORD_BYTES, value_name = "BYTES")]
     pub max_record_bytes: usize,

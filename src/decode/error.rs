@@ -71,6 +71,12 @@ pub enum DecodeError {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Quoted(String);
 
+impl Quoted {
+    pub fn is_zero(&self) -> bool {
+        self.0.replace(',', ".").parse() == Ok(0.0)
+    }
+}
+
 impl From<&str> for Quoted {
     fn from(value: &str) -> Self {
         Self(text::printable(&text::shortened(value, 60)).into_owned())
@@ -120,4 +126,6 @@ pub enum BadAttribute {
     Country,
     #[error("blocked is neither true nor false")]
     Blocked,
+    #[error("volume is not a number of zero or more")]
+    Volume,
 }

@@ -12,6 +12,7 @@ use super::error::BadAttribute;
 use super::guess::survey::LineFormat;
 use super::guess::unused::Unused;
 use super::shapes::catalog::Shapes;
+use super::volumes::Volumes;
 use crate::base::time::{DAY, Millis};
 use crate::config::{DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, DateOrder, DecimalMark};
 
@@ -24,6 +25,7 @@ pub struct Input {
     pub clients: ClientRules,
     pub allowed: Allowed,
     pub geo: Geo,
+    pub volumes: Arc<Volumes>,
     pub line_format: LineFormat,
     pub ignored_paths: Vec<String>,
     pub time_zone: TimeZone,
@@ -58,6 +60,7 @@ impl Default for Input {
             clients: ClientRules { trusted_proxies: Networks::default(), ipv6_prefix: DEFAULT_IPV6_PREFIX },
             allowed: Allowed::default(),
             geo: Geo::default(),
+            volumes: Arc::default(),
             line_format: LineFormat::default(),
             ignored_paths: Vec::new(),
             time_zone: TimeZone::UTC,

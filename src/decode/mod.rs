@@ -9,7 +9,7 @@
 //! | `table` | Files with a header |
 //! | `decoder` | Peels a record's framing, batch and envelopes |
 //! | `event` | From fields to an event |
-//! | `input` | The checked settings |
+//! | `input`, `volumes` | The checked settings |
 //! | `guess` | Finds fields where no shape says where they are |
 //! | `shapes` | The known formats, as data |
 //! | `binary` | Avro, Protobuf and the registry's framing |
@@ -31,6 +31,7 @@ mod syntax;
 mod table;
 #[cfg(test)]
 pub mod tests;
+mod volumes;
 
 pub use address::allow::{AllowEntries, AllowList, Allowed};
 pub use address::edges::{EdgeShare, cdn_ranges};
@@ -51,6 +52,7 @@ pub use syntax::escape::lenient_text;
 pub use table::conventions::Conventions;
 pub use table::error::HeaderError;
 pub use table::layout::Table;
+pub use volumes::Volumes;
 #[expect(unused_imports, reason = "the fuzz targets use these")]
 pub use {
     address::edges::Edges, error::LONGEST_NAME, guess::unused::Unused, shapes::catalog::Shapes, shapes::shape::Shape,

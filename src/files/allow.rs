@@ -6,7 +6,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 
 use super::open::read_text;
-use super::{follow, geo};
+use super::{follow, geo, volumes};
 use crate::base::text::printable;
 use crate::config::{InputArgs, Profile, SettingError, refuse};
 use crate::decode::{self, AllowEntries, AllowList, Allowed, Input};
@@ -20,12 +20,12 @@ pub struct AllowSources {
     pub files: Vec<PathBuf>,
 }
 
-/// The checked settings of the input, with the allow-list and the databases read.
+/// The checked settings of the input, with the files that they name read.
 pub fn load_input(args: &InputArgs, profile: Profile) -> Result<Input, SettingError> {
     let input = Input::new(args, profile)?;
     input.allowed.replace(AllowSources::of(args, profile).load()?);
     input.geo.replace(geo::load(&args.geo)?);
-    Ok(input)
+    volumes::with_volumes(input, args.format.volumes.as_deref())
 }
 
 impl AllowSources {

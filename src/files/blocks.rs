@@ -62,6 +62,8 @@ pub struct Blocks {
     waiting: std::iter::Enumerate<std::vec::IntoIter<PathBuf>>,
     current: Option<OpenFile>,
     progress: ProgressBar,
+    /// Whether a file's name may stand for its symbol.
+    has_named_files: bool,
 }
 
 impl Blocks {
@@ -70,7 +72,19 @@ impl Blocks {
         let (files, size) = open::expand(paths)?;
         let look = if size.is_some() { "reading {wide_bar} {bytes} of {total_bytes}" } else { "reading {bytes}" };
         let progress = super::progress::progress_bar(size, look);
-        Ok(Self { profile, input: input.clone(), waiting: files.into_iter().enumerate(), current: None, progress })
+        Ok(Self {
+            profile,
+            input: input.clone(),
+            waiting: files.into_iter().enumerate(),
+            current: None,
+            progress,
+            has_named_files: true,
+        })
+    }
+
+    /// For tables that must name their symbols themselves.
+    pub(super) fn unnamed(self) -> Self {
+        Self { has_named_files: false, ..self }
     }
 
     /// Takes a block back, to use its memory for the next.
@@ -87,7 +101,9 @@ impl Blocks {
             }
             let Some((index, path)) = self.waiting.next() else { return Ok(None) };
             let stream = open::open_records(&path, &self.progress).map_err(open::failure(&path))?;
-            self.current = OpenFile::begin(path, index, stream, self.profile, &self.input)?;
+            let symbol =
+                super::symbol::symbol(&path).filter(|_| self.has_named_files && !open::is_standard_input(&path));
+            self.current = OpenFile::begin((path, symbol), index, stream, self.profile, &self.input)?;
         }
     }
 }
@@ -114,16 +130,15 @@ struct OpenFile {
 impl OpenFile {
     /// None for an empty file.
     fn begin(
-        path: PathBuf,
+        (path, symbol): (PathBuf, Option<String>),
         index: usize,
         stream: Stream,
         profile: Option<Profile>,
         input: &Input,
     ) -> Result<Option<Self>, FileError> {
         let mut chunks = Chunks::new(stream, input.max_record_bytes);
-        let Some(start) = chunks.next().map_err(open::failure(&path))? else { return Ok(None) };
-        let (file, symbol) =
-            (open::display_name(&path), super::symbol::symbol(&path).filter(|_| !open::is_standard_input(&path)));
+        let Some(start) = chunks.first().map_err(open::failure(&path))? else { return Ok(None) };
+        let file = open::display_name(&path);
         let profile = profile.unwrap_or_else(|| guess_profile(input, &start));
         let found = Table::recognise(profile, input, &start.bytes, symbol.as_deref());
         let (table, header_lines) = found.map_err(|cause| FileError::Header { file: file.clone(), cause })?.unzip();

@@ -7,6 +7,8 @@ use memchr::{memchr, memchr_iter, memrchr};
 use crate::decode::HOLE;
 
 const CHUNK_BYTES: usize = 512 << 10;
+/// A header shows what it is only with some rows under it, however wide they are.
+const LINES_OF_A_START: u64 = 8;
 
 /// Whole lines of a file.
 #[derive(Debug)]
@@ -57,6 +59,17 @@ impl<R: Read> Chunks<R> {
     /// A line longer than `longest_line` comes cut short, but still too long, so that the decoder refuses it.
     pub fn new(stream: R, longest_line: usize) -> Self {
         Self { stream, longest_line, spare: Vec::new(), carried: Vec::new(), next_line: 1, ends_in_cr: None }
+    }
+
+    pub fn first(&mut self) -> io::Result<Option<Chunk>> {
+        let Some(mut start) = self.next()? else { return Ok(None) };
+        while self.next_line <= LINES_OF_A_START
+            && start.bytes.len() < self.longest_line
+            && let Some(more) = self.next()?
+        {
+            start.bytes.extend(more.bytes);
+        }
+        Ok(Some(start))
     }
 
     pub fn next(&mut self) -> io::Result<Option<Chunk>> {

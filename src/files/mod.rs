@@ -14,6 +14,7 @@ mod playback;
 mod progress;
 mod records;
 mod symbol;
+mod volumes;
 
 pub use allow::{AllowSources, load_input};
 pub use blocks::Blocks;
@@ -23,3 +24,4 @@ pub use pile::Pile;
 pub use playback::Playback;
 pub use progress::progress_bar;
 pub use records::read_records;
+pub use volumes::with_volumes;

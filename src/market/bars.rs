@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::prices::Prices;
-use super::tuning;
+use super::{suspect, tuning};
 use crate::base::names::Names;
 use crate::base::sharing::Sharing;
 use crate::base::time::{DAY, Millis};
@@ -31,13 +31,13 @@ pub struct Bars {
 #[derive(Clone)]
 struct Bar {
     start: Millis,
-    /// The bar is the first of a session. No return reaches back past it.
+    /// The bar is the first of a session. It has no returns, and its steps are the gaps since the last session.
     follows_a_pause: bool,
     /// NaN for none.
     prices: Vec<f64>,
     /// NaN for none.
     returns: Vec<f32>,
-    /// The logarithms of the changes of price that surely happened within this bar, and zero for all others.
+    /// The logarithms of the changes of price that surely happened since the bar before, and zero for all others.
     steps: Vec<f32>,
     tone: OnceLock<Tone>,
 }
@@ -100,23 +100,28 @@ impl Bars {
             self.order.sort_by_key(|&symbol| self.symbols.get(symbol));
         }
         let follows_a_pause = self.longest_gap > 0 && self.is_paused_until(start);
-        let mut session = Vec::new();
-        for bar in self.bars.iter().rev().take(if follows_a_pause { 0 } else { self.longest_gap + 1 }) {
-            session.push(bar.prices.as_slice());
-            if bar.follows_a_pause {
-                break;
-            }
-        }
+        let earlier: Vec<&Bar> = self.bars.iter().rev().take(self.longest_gap + 1).collect();
+        let in_session = if follows_a_pause {
+            0
+        } else {
+            earlier.iter().position(|bar| bar.follows_a_pause).map_or(earlier.len(), |at| at + 1)
+        };
         let changes = |(symbol, price): (usize, &f64)| {
-            let earlier = || session.iter().map(|prices| prices.get(symbol).copied().unwrap_or(f64::NAN));
-            let before = earlier().find(|price| !price.is_nan()).unwrap_or(f64::NAN);
+            let earlier = || earlier.iter().map(|bar| bar.prices.get(symbol).copied().unwrap_or(f64::NAN));
+            let (age, before) = earlier().enumerate().find(|(_, price)| !price.is_nan()).unwrap_or((0, f64::NAN));
             // After a halt or a stale price, a change holds the news of many bars.
             let stood_for = earlier().take_while(|&price| price == before).count();
             let simple_return = (price / before - 1.0) as f32;
             let is_fresh = (1..tuning::BARS_OF_A_STALE_PRICE).contains(&stood_for);
-            (simple_return, if is_fresh { step_of(simple_return) } else { 0.0 })
+            (
+                if age < in_session { simple_return } else { f32::NAN },
+                if is_fresh { step_of(simple_return) } else { 0.0 },
+            )
         };
-        let (returns, steps) = prices.iter().enumerate().map(changes).unzip();
+        let (returns, mut steps): (Vec<f32>, Vec<f32>) = prices.iter().enumerate().map(changes).unzip();
+        if self.longest_gap > 0 {
+            suspect::clear(&mut steps);
+        }
         self.bars.push_back(Bar { start, follows_a_pause, prices, returns, steps, tone: OnceLock::new() });
         if self.bars.len() > self.capacity {
             self.bars.pop_front();
@@ -136,6 +141,10 @@ impl Bars {
     /// Whether one of the latest `count` bars is among the first of a session.
     pub fn has_an_opening(&self, count: usize) -> bool {
         self.bars.iter().rev().take(count - 1 + tuning::OPENING_BARS).any(|bar| bar.follows_a_pause)
+    }
+
+    pub fn follows_a_pause(&self, place: usize) -> bool {
+        self.bars[place].follows_a_pause
     }
 
     /// How to share the work on a window of these bars.

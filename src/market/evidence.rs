@@ -104,12 +104,13 @@ fn as_return(step: f64) -> f64 {
 /// What follows "15 symbols".
 fn sentence(kind: Kind, SharedMove { bars, change, market_change, times_usual, .. }: &SharedMove) -> String {
     let (change, times) = (went(*change), short(*times_usual));
+    let bars = if *bars == 1 { "1 bar".to_owned() } else { format!("{bars} bars") };
     match kind {
         Kind::Market => {
-            format!("went with the whole market, which {change} in {bars} bars, {times} times its usual move")
+            format!("went with the whole market, which {change} in {bars}, {times} times its usual move")
         }
         _ => format!(
-            "{change} together in {bars} bars, {times} times their usual move, while the market {}",
+            "{change} together in {bars}, {times} times their usual move, while the market {}",
             went(*market_change)
         ),
     }

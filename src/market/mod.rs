@@ -7,6 +7,7 @@ mod moves;
 mod prices;
 mod residuals;
 mod run;
+mod suspect;
 mod tuning;
 mod weight;
 

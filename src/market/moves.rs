@@ -36,11 +36,23 @@ pub fn moves(detection: &Detection, bars: &Bars, known: &dyn Known, seed: u64) -
     }
     let stirring = stirring(&residuals, &traded);
     let view = View { detection, strictness: detection.sensitivity.into(), bars, residuals, traded, stirring };
-    let (mut moves, mut strangers) =
-        sharing.join(|| view.groups(&tuning::RELATIVES, seed), || view.groups(&tuning::STRANGERS, seed));
-    // Relatives pass for strangers too, along with whoever matches them by chance.
-    strangers.retain(|found| moves.iter().all(|known| !found.overlaps(known)));
-    moves.extend(strangers);
+    let jumping = || {
+        by_energy(
+            view.traded
+                .iter()
+                .filter_map(|&symbol| Some(Column { symbol, steps: view.residuals.jump(symbol)? }))
+                .collect(),
+        )
+    };
+    let (mut moves, (strangers, jumpers)) = sharing.join(
+        || view.groups(&tuning::RELATIVES, &view.stirring, seed),
+        || (view.groups(&tuning::STRANGERS, &view.stirring, seed), view.groups(&tuning::JUMPERS, &jumping(), seed)),
+    );
+    // Relatives pass for strangers too, along with whoever matches them by chance. A jump can be part of either.
+    for mut more in [strangers, jumpers] {
+        more.retain(|found| moves.iter().all(|known| !found.overlaps(known)));
+        moves.extend(more);
+    }
     moves.retain(|found| !view.was_reported(found, known));
     moves.sort_by(|a, b| b.weight.total_cmp(&a.weight));
     moves.extend(view.whole_market());
@@ -82,22 +94,26 @@ fn stirring(residuals: &Residuals, traded: &[u32]) -> Vec<Column> {
     let active = traded.iter().filter(|&&symbol| residuals.late_step(symbol) >= tuning::LEAST_LATE_STEP);
     let mut columns: Vec<Column> = active.map(|&symbol| Column::new(residuals, symbol)).collect();
     columns.retain(|column| energy(&column.steps) >= tuning::LEAST_ENERGY);
+    by_energy(columns)
+}
+
+/// The largest first.
+fn by_energy(mut columns: Vec<Column>) -> Vec<Column> {
     // Floats that are not negative are in the order of their bits.
     columns.sort_by_cached_key(|column| std::cmp::Reverse(energy(&column.steps).to_bits()));
     columns
 }
 
 impl View<'_> {
-    fn groups(&self, bond: &Bond, seed: u64) -> Vec<Move> {
+    fn groups(&self, bond: &Bond, candidates: &[Column], seed: u64) -> Vec<Move> {
         let is_mover = |column: &&Column| {
             run::ranked(&column.steps, bond.large_steps) >= bond.large
                 && energy(&run::sustained(&column.steps, bond.large_steps))
                     >= tuning::LEAST_ENERGY * (bond.large_steps - 1) as f32
         };
-        let mut columns: Vec<Column> =
-            self.stirring.iter().filter(is_mover).take(tuning::MOST_MOVERS).copied().collect();
+        let mut columns: Vec<Column> = candidates.iter().filter(is_mover).take(tuning::MOST_MOVERS).copied().collect();
         let movers = columns.len();
-        if movers < self.strictness.least_movers {
+        if movers < self.strictness.least_movers || !self.could_weigh_enough(bond, &columns) {
             return Vec::new();
         }
         let is_at_rest = |symbol: &&u32| self.residuals.late_step(**symbol) < tuning::LEAST_LATE_STEP;
@@ -113,6 +129,21 @@ impl View<'_> {
             is_prominent.then(|| self.judge(bond, &matrix, &columns, group)).flatten()
         };
         finder.search(|_| true).groups.into_iter().filter_map(judged).collect()
+    }
+
+    /// Most bars have no group that could, and this spares them the search. `movers` come largest first.
+    fn could_weigh_enough(&self, bond: &Bond, movers: &[Column]) -> bool {
+        // A run is no longer than its column, and a group's median member is at best half way down its movers.
+        let at_best = |(place, mover): (usize, &Column)| {
+            energy(&mover.steps).sqrt() * weight::of_members(bond, (2 * place + 2).min(movers.len()))
+        };
+        bond.large_steps > 1
+            || movers
+                .iter()
+                .enumerate()
+                .skip(self.strictness.least_movers / 2 - 1)
+                .map(at_best)
+                .any(|weight| weight >= bond.weight * self.least_weight())
     }
 
     /// Columns whose correlation blends their cosine in the window with their correlation in history. A column's norm
@@ -158,6 +189,8 @@ impl View<'_> {
             let identities: Vec<u32> = columns.iter().map(|column| column.symbol).collect();
             let (places, signature) = (self.places(&run), self.signature(asked.iter().map(|column| column.symbol)));
             let verdict = Verdict::new(matrix, &identities, &members, scores, signature, self.span(&places));
+            // One bar must go further than several to say as much.
+            let weight = if bond.large_steps == 1 { weight / bond.weight } else { weight };
             Move { kind: Kind::Move, verdict: Verdict { comparison: Some(comparison), ..verdict }, places, weight }
         })
     }
@@ -189,7 +222,7 @@ impl View<'_> {
     /// The market's median has gone far, and most symbols with it.
     fn whole_market(&self) -> Option<Move> {
         let steps = self.residuals.market(self.bars.has_an_opening(1))?;
-        let run = Run::strongest(&run::confirmed(&steps));
+        let run = Run::strongest(&run::confirmed(&steps), 2);
         if run.size.abs() < self.strictness.least_weight {
             return None;
         }

@@ -30,6 +30,7 @@ struct Row<'a> {
     market: f32,
     /// Under 1 when all symbols scatter more than usual, as at the open.
     calm: f32,
+    is_overnight: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -65,7 +66,12 @@ impl<'a> Residuals<'a> {
         let typical = median(&mut scatters.filter(|&scatter| scatter > 0.0).collect::<Vec<_>>())?;
         let row = |place| {
             let tone = bars.tone(place);
-            Row { steps: bars.steps(place), market: tone.market, calm: typical / tone.scatter.max(typical) }
+            Row {
+                steps: bars.steps(place),
+                market: tone.market,
+                calm: typical / tone.scatter.max(typical),
+                is_overnight: bars.follows_a_pause(place),
+            }
         };
         let rows: Vec<Row> = (history.start..window.end).map(row).collect();
         let (symbols, floor) = (bars.symbols().len(), tuning::FLOOR_OF_A_USUAL_MOVE * typical);
@@ -101,6 +107,24 @@ impl<'a> Residuals<'a> {
         std::array::from_fn(|bar| self.rows[first + bar].residual(symbol, beta) * scale)
     }
 
+    /// Steps that are zero but for the last bar but one, if the symbol jumped in it. Only what the last bar has not
+    /// taken back counts, so a bad print is no jump.
+    #[inline]
+    pub fn jump(&self, symbol: u32) -> Option<Steps> {
+        let (Habit { beta, scale, .. }, [.., row, next]) = (self.habits[symbol as usize], &self.rows[..]) else {
+            return None;
+        };
+        let step = row.residual(symbol, beta) * scale;
+        if step.abs() < tuning::LEAST_JUMP_IN_ITS_BAR {
+            return None;
+        }
+        let later = step + next.residual(symbol, beta) * scale / next.calm * row.calm;
+        let mut steps = Steps::default();
+        steps[MOVE_BARS - 2] =
+            later.clamp(step.min(0.0), step.max(0.0)) / row.calm.powf(1.0 - tuning::SCATTER_THAT_EXCUSES_A_JUMP);
+        Some(steps)
+    }
+
     /// In the same units as the present.
     pub fn past(&self, symbol: u32) -> impl Iterator<Item = f32> {
         let Habit { beta, usual, scale } = self.habits[symbol as usize];
@@ -115,12 +139,14 @@ impl<'a> Residuals<'a> {
         [beta, 1.0, 0.0].map(|beta| rows.iter().map(|row| row.residual(symbol, beta) / row.calm).sum())
     }
 
-    /// The market's own steps, in its usual moves. Only the scatter of the open excuses a large one.
+    /// The market's own steps, in its usual moves. Only the scatter of the open excuses a large one, and every
+    /// night has a gap.
     pub fn market(&self, is_opening: bool) -> Option<Steps> {
         let (history, window) = self.rows.split_at(self.history_length());
-        let sizes = history.iter().map(|row| row.market.abs()).sum::<f32>();
+        let market = |row: &Row| if row.is_overnight { 0.0 } else { row.market };
+        let sizes = history.iter().map(|row| market(row).abs()).sum::<f32>();
         let usual = DEVIATION_OF_A_MEAN_SIZE * sizes / history.len() as f32;
-        let step = |row: &Row| row.market * if is_opening { row.calm } else { 1.0 } / usual;
+        let step = |row: &Row| market(row) * if is_opening { row.calm } else { 1.0 } / usual;
         usual.is_normal().then(|| std::array::from_fn(|bar| step(&window[bar])))
     }
 }

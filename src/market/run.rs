@@ -16,10 +16,10 @@ pub struct Run {
 }
 
 impl Run {
-    /// Of the runs of two bars or more that end with the window, or a bar before. None begins with the window, whose
+    /// Of the runs of `shortest` bars or more that end with the window, or a bar before. None begins with the window, whose
     /// first price has no earlier one to vouch for it.
-    pub fn strongest(steps: &Steps) -> Self {
-        let stretches = (MOVE_BARS - 1..=MOVE_BARS).flat_map(|end| (1..end - 1).map(move |start| start..end));
+    pub fn strongest(steps: &Steps, shortest: usize) -> Self {
+        let stretches = (MOVE_BARS - 1..=MOVE_BARS).flat_map(|end| (1..=end - shortest).map(move |start| start..end));
         let runs = stretches.map(|bars| Self::over(bars, steps));
         runs.max_by(|a, b| a.size.abs().total_cmp(&b.size.abs())).unwrap_or(Self { bars: 0..MOVE_BARS, size: 0.0 })
     }
@@ -69,7 +69,7 @@ mod tests {
     use super::*;
 
     fn run(steps: Steps) -> Run {
-        Run::strongest(&sustained(&confirmed(&steps), 2))
+        Run::strongest(&sustained(&confirmed(&steps), 2), 2)
     }
 
     #[test]

@@ -44,6 +44,18 @@ pub const BARS_OF_A_STALE_PRICE: usize = 3;
 /// Every session begins agitated, for about this long.
 pub const OPENING_BARS: usize = 30;
 
+// Suspect data
+
+/// The usual splits, either way. Smaller ones cannot be told from news.
+pub const ROUND_FACTORS: [f32; 13] = [1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0, 25.0, 30.0];
+pub const LEAST_SUSPECT_FACTOR: f32 = 1.42;
+
+/// A split comes on top of the bar's own change, which is seldom over 4%.
+pub const NEAR_A_ROUND_FACTOR: f32 = 0.04;
+
+/// No price changes so many times over in one bar by trading. Cents for dollars do.
+pub const UNTRADED_FACTOR: f32 = 30.0;
+
 // Coupling
 
 /// History is this many windows long, and ends half a window early, so that a group's first bars are not in it.
@@ -123,10 +135,20 @@ pub struct Bond {
     pub least_share: f32,
     /// With more companions than this to a member, the group is only a part of something larger, or of a busy day.
     pub most_companions: f32,
-    /// Whether a part of the group may be weighed alone.
-    pub may_have_a_core: bool,
+    /// A part of the group may be weighed alone if it has this many members, and as many as a group needs.
+    pub least_core: usize,
+    /// A move's weight grows with this power of its members. Members that were alike before are far from independent
+    /// witnesses, so it is well under a square root.
+    pub weight_of_members: f32,
     /// Multiplies the least weight.
     pub weight: f32,
+}
+
+impl Bond {
+    /// A move that needs only one large step is measured over that bar alone.
+    pub fn shortest_run(&self) -> usize {
+        self.large_steps.min(2)
+    }
 }
 
 /// Symbols that were related before: at the default threshold, by about 0.3 with the market taken out.
@@ -137,7 +159,8 @@ pub const RELATIVES: Bond = Bond {
     large: 1.2,
     least_share: 0.0,
     most_companions: 2.5,
-    may_have_a_core: true,
+    least_core: 0,
+    weight_of_members: 0.2,
     weight: 1.0,
 };
 
@@ -150,16 +173,34 @@ pub const STRANGERS: Bond = Bond {
     large: 1.5,
     least_share: 0.3,
     most_companions: 1.0,
-    may_have_a_core: false,
+    least_core: usize::MAX,
+    weight_of_members: 0.2,
     weight: 1.2,
 };
+
+/// Relatives that jump in one bar, or overnight. All jumps look alike, so only history shows who belongs together. On a
+/// day of earnings a few members jump far on news of their own, so breadth counts for more, and a small core for nothing.
+pub const JUMPERS: Bond = Bond {
+    large_steps: 1,
+    large: 1.75,
+    most_companions: f32::INFINITY,
+    least_core: 16,
+    weight_of_members: 0.3,
+    weight: 1.6,
+    ..RELATIVES
+};
+
+/// In a bar where all symbols scatter more than usual, a jump is excused by only this power of that. Most news comes
+/// at the open or in such bars, and a night's gap is larger than a minute's for whoever holds the shares too.
+pub const SCATTER_THAT_EXCUSES_A_JUMP: f32 = 0.6;
+
+/// A jumper stands out even from such a bar, by this many usual moves.
+pub const LEAST_JUMP_IN_ITS_BAR: f32 = 1.3;
 
 /// A symbol outside a group is its companion if their steps have this cosine.
 pub const COSINE_OF_A_COMPANION: f32 = 0.85;
 
-/// A move's weight grows with this power of its members, from the fewest to the most below. Members that were alike
-/// before are far from independent witnesses, so it is well under a square root.
-pub const WEIGHT_OF_MEMBERS: f32 = 0.2;
+/// A move's weight grows with its members, from the fewest to the most.
 pub const MEMBERS_WEIGHED: [usize; 2] = [4, 40];
 
 /// The least weight holds for a market of this many symbols. A larger one has more groups that could move, so it grows

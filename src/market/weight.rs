@@ -14,14 +14,20 @@ pub fn common(members: &[Steps]) -> Steps {
     std::array::from_fn(|bar| median(&mut members.iter().map(|steps| steps[bar]).collect::<Vec<_>>()).unwrap_or(0.0))
 }
 
+/// What a move's size is multiplied by.
+pub fn of_members(bond: &Bond, members: usize) -> f32 {
+    let [fewest, most] = tuning::MEMBERS_WEIGHED;
+    (members.min(most) as f32 / fewest as f32).powf(bond.weight_of_members)
+}
+
 /// Where the `bond` allows it, the heaviest of the group and of its furthest half, quarter and so on, down to
 /// `least` members. The symbols at the heart of an event would else count for less, the more they drag along.
 pub fn weigh(bond: &Bond, members: &[Steps], least: usize) -> Weighed {
-    let run_of = |steps: &Steps| Run::strongest(&run::sustained(&run::confirmed(steps), bond.large_steps));
+    let run_of =
+        |steps: &Steps| Run::strongest(&run::sustained(&run::confirmed(steps), bond.large_steps), bond.shortest_run());
     let weighed = |members: &[Steps]| {
-        let (run, [fewest, most]) = (run_of(&common(members)), tuning::MEMBERS_WEIGHED);
-        let factor = (members.len().min(most) as f32 / fewest as f32).powf(tuning::WEIGHT_OF_MEMBERS);
-        Weighed { weight: run.size.abs() * factor, run }
+        let run = run_of(&common(members));
+        Weighed { weight: run.size.abs() * of_members(bond, members.len()), run }
     };
     let whole = weighed(members);
     let mut ranked: Vec<(f32, Steps)> =
@@ -29,7 +35,7 @@ pub fn weigh(bond: &Bond, members: &[Steps], least: usize) -> Weighed {
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let ranked: Vec<Steps> = ranked.into_iter().map(|pair| pair.1).collect();
     let sizes = (1..usize::BITS).map(|halvings| ranked.len() >> halvings);
-    let cores = sizes.take_while(|&size| bond.may_have_a_core && size >= least).map(|size| weighed(&ranked[..size]));
+    let cores = sizes.take_while(|&size| size >= least.max(bond.least_core)).map(|size| weighed(&ranked[..size]));
     cores.fold(whole, |best, core| if core.weight > best.weight { core } else { best })
 }
 

@@ -112,6 +112,6 @@ no log line
     assert_says(&run.stderr, "Missing   the status, in 66% of the requests");
 
     let run = check("market", "2026-03-01T10:00:00Z,ACME,19.7", &["--output", "jsonl"]);
-    let expected = r#"{"time":"2026-03-01T10:00:00Z","key":"default","symbol":"ACME","price":19.7}"#;
+    let expected = r#"{"time":"2026-03-01T10:00:00Z","key":"default","symbol":"ACME","price":19.7,"volume":null}"#;
     assert_eq!((run.stdout.trim_end(), run.stderr.as_str()), (expected, ""));
 }

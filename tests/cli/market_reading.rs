@@ -100,3 +100,42 @@ fn prices_in_the_place_of_symbols_and_a_column_of_gaps_are_pointed_out() {
         }
     }
 }
+
+#[test]
+fn volumes_are_read_from_every_layout_that_has_them() {
+    let folder = Folder::new();
+    folder.write("volumes.csv", "date,CD,AB\n2026-03-31,0,7\n2026-04-01,,1200");
+    for (text, flags) in [
+        (r#"{"ts":"2026-04-01","symbol":"AB","price":8.5,"volume":1200}"#, &[][..]),
+        (r#"{"e":"trade","s":"AB","p":"8.5","q":"1200","T":1775001600000}"#, &[]),
+        (r#"[{"ev":"AM","sym":"AB","c":8.5,"v":1200,"av":9999,"s":1775001600000}]"#, &[]),
+        ("date,symbol,close,volume\n2026-04-01,AB,8.5,\"1,200\"", &[]),
+        ("Date,Price,Vol.\n2026-04-01,8.5,1.2K", &[]),
+        ("t,o,h,l,c,v\n1775001600,8,9,7,8.5,1200", &[]),
+        ("1775001600,8,9,7,8.5,1200", &[]),
+        ("Date,Volume_CD,Volume_AB,Close_AB,Close_CD\n2026-04-01,5,1200,8.5,61", &[]),
+        ("date,AB,CD\n2026-04-01,8.5,61", &["--volumes", "volumes.csv"]),
+    ] {
+        let events = folder.write("AB.csv", text).events("market", &[&["AB.csv"], flags].concat());
+        assert_eq!((events[0]["symbol"].as_str(), events[0]["volume"].as_f64()), (Some("AB"), Some(1200.0)), "{text}");
+    }
+    assert_says(&folder.refusal("market", &["AB.csv", "volumes.csv"]), "give it with --volumes");
+    let said =
+        |text, flags: &[&str]| folder.write("AB.csv", text).scan("market", &[&["AB.csv"], flags].concat()).stderr;
+    assert_says(&said("date,EF,GH\n2026-04-01,8.5,61", &["--volumes", "volumes.csv"]), "no price has a volume");
+    assert_says(&said("date,close,volume\n2026-04-01,8.5,-3", &[]), "AB.csv:2: volume is not a number");
+}
+
+#[test]
+fn a_wide_table_can_have_rows_of_any_width() {
+    const SYMBOLS: usize = 40_000;
+    let header: String = (0..SYMBOLS).map(|number| format!(",SYMBOL{number:05}")).collect();
+    let rows = ["01", "02"].map(|day| format!("2026-04-{day}{}\n", ",100.2500".repeat(SYMBOLS)));
+    let run = Folder::new().write("wide", format!("date{header}\n{}", rows.concat())).run(&[
+        "check",
+        "--profile",
+        "market",
+        "wide",
+    ]);
+    assert_says(&run.stdout, "2 records: 80,000 events, 0 unreadable");
+}

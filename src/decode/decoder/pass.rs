@@ -84,13 +84,13 @@ impl Pass<'_> {
             return self.assembler.request(moment, fields, shape, self.emit);
         }
         let mut cells = *fields;
-        for field in [Field::Time, Field::Symbol, Field::Price] {
+        for field in [Field::Time, Field::Symbol, Field::Price, Field::Volume] {
             cells[field] = Some(unquoted(cells.text(field).trim_ascii()));
         }
         let moment = self.time(shape, &cells, outer)?;
-        let moment = self.assembler.time_of_bar(moment, cells.value(Field::Date), cells.value(Field::Time));
+        let times = (moment, self.assembler.time_of_bar(moment, cells.value(Field::Date), cells.value(Field::Time)));
         let (symbol, price) = (cells.text(Field::Symbol), cells.text(Field::Price));
-        self.assembler.tick(moment, symbol, price, self.rules.decimal_mark, self.emit)
+        self.assembler.tick(times, symbol, (price, cells.text(Field::Volume)), self.rules.decimal_mark, self.emit)
     }
 
     /// Notes that the record has this shape, and says whether there is anything in it to read.

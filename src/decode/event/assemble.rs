@@ -16,6 +16,7 @@ use crate::decode::syntax::escape::unquoted;
 use crate::decode::syntax::field::{Field, Fields};
 use crate::decode::syntax::moment::{Moment, TimeReader};
 use crate::decode::syntax::price;
+use crate::decode::volumes::Volumes;
 
 /// What a sign-in event stands for, where it names no request.
 const SIGN_IN: (&str, &str) = ("POST", "/login");
@@ -29,7 +30,7 @@ pub struct Dropped {
     pub ignored_paths: u64,
     /// Heartbeats, quotes and lines of error logs.
     pub control: u64,
-    /// Values, whose requests were kept.
+    /// Values, whose events were kept.
     pub bad_attributes: u64,
 }
 
@@ -62,6 +63,7 @@ pub struct Assembler {
     ignored_paths: Vec<String>,
     allowed: AllowView,
     geo: GeoView,
+    volumes: Arc<Volumes>,
     pub host_in_url: bool,
 }
 
@@ -78,8 +80,16 @@ impl Assembler {
             ignored_paths: input.ignored_paths.clone(),
             allowed: input.allowed.view(),
             geo: input.geo.view(),
+            volumes: Arc::clone(&input.volumes),
             host_in_url: input.line_format.host_in_url,
         }
+    }
+
+    #[cold]
+    fn note(&mut self, bad: BadAttribute) {
+        self.dropped.bad_attributes += 1;
+        self.bad_attribute.get_or_insert(bad);
+        self.first_bad_attribute.get_or_init(|| bad);
     }
 
     pub fn clients(&self) -> &ClientRules {
@@ -154,10 +164,9 @@ impl Assembler {
             let referrer = fields[Field::Referrer].and_then(referrer).map(|text| shape.escape.url(text));
             let method = if method.is_empty() && !target.is_empty() { "GET" } else { method };
             let account = fields[Field::Account].map(|_| shape.escape.url(fields.value(Field::Account)));
+            let mut bad_values = Vec::new();
             let mut attributes = attributes::read(fields, account.as_deref().unwrap_or_default(), shape, &mut |bad| {
-                self.dropped.bad_attributes += 1;
-                self.bad_attribute.get_or_insert(bad);
-                self.first_bad_attribute.get_or_init(|| bad);
+                bad_values.push(bad)
             });
             if !self.geo.is_empty() {
                 let origin = self.geo.origin(&client);
@@ -178,16 +187,18 @@ impl Assembler {
                 referrer: referrer.as_deref(),
                 attributes,
             }));
+            bad_values.into_iter().for_each(|bad| self.note(bad));
         }
         Ok(())
     }
 
+    /// The times are those of [`Self::time`] and [`Self::time_of_bar`].
     #[inline]
     pub fn tick(
         &mut self,
-        moment: Moment,
+        (written, moment): (Moment, Moment),
         symbol: &str,
-        price: &str,
+        (price, volume): (&str, &str),
         mark: DecimalMark,
         emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
@@ -201,8 +212,10 @@ impl Assembler {
         if self.allowed.lists(symbol) {
             self.dropped.allowed += 1;
         } else {
+            let volume = price::volume(volume, mark).map_err(|bad| self.note(bad)).unwrap_or_default();
+            let volume = volume.or_else(|| self.volumes.get(written.at, symbol));
             let key = self.key.as_deref().unwrap_or(DEFAULT_KEY);
-            emit(Event::Tick(Tick { at: moment.at, nanos: moment.nanos, key, symbol, price }));
+            emit(Event::Tick(Tick { at: moment.at, nanos: moment.nanos, key, symbol, price, volume }));
         }
         Ok(())
     }

@@ -71,6 +71,10 @@ pub struct PlainTick<'a> {
     pub symbol: &'a str,
     #[cfg_attr(test, schemars(extend("exclusiveMinimum" = 0)))]
     pub price: f64,
+    /// How much was traded. A bar's volumes are added up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, schemars(range(min = 0)))]
+    pub volume: Option<f64>,
 }
 
 impl PlainTick<'_> {
@@ -82,7 +86,7 @@ impl PlainTick<'_> {
             Some((offset, at)) => at.display_with_offset(offset).to_string(),
             None => Moment { at: tick.at, nanos: tick.nanos }.to_string(),
         });
-        serde_json::to_vec(&PlainTick { ts, symbol: tick.symbol, price: tick.price })
+        serde_json::to_vec(&PlainTick { ts, symbol: tick.symbol, price: tick.price, volume: tick.volume })
             .expect("text and numbers serialise")
     }
 }

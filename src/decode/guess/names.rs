@@ -47,6 +47,7 @@ const NAMES: &[(Field, &str)] = &[
         Field::Price,
         "adjclose|adjustedclose|closeadj|adjusted|close|closeprice|price|lastprice|tradeprice|last|lastpx|px|ltp",
     ),
+    (Field::Volume, "volume|vol|qty|quantity|lastsize|tradesize|size"),
 ];
 
 /// Words in the name of a value that looks like the field and is something else.
@@ -180,6 +181,7 @@ pub fn fits(field: Field, text: &str) -> bool {
         Field::Query => content::is_query(text) || text.starts_with('?'),
         Field::Request => content::is_request_line(text) || text.starts_with('/'),
         Field::Status => text.len() == 3 && matches!(text.parse(), Ok(100..=599)),
+        Field::Volume => text.parse::<f64>().is_ok(),
         Field::Bytes => text.parse::<u64>().is_ok(),
         Field::Asn => text.trim_start_matches("AS").parse::<u32>().is_ok(),
         Field::Country => text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_alphabetic()),

@@ -99,7 +99,7 @@ mod tests {
     fn watched(times: &[Millis]) -> Cadence {
         let mut cadence = Cadence::new(true);
         for (key, offset) in [("east", 0), ("west", 5 * HOUR)] {
-            let tick = |at| Event::Tick(Tick { at: at + offset, nanos: 0, key, symbol: "A", price: 1.0 });
+            let tick = |at| Event::Tick(Tick { at: at + offset, nanos: 0, key, symbol: "A", price: 1.0, volume: None });
             times.iter().for_each(|&at| cadence.add(&tick(at)));
         }
         cadence

@@ -48,6 +48,8 @@ pub struct Overview {
     /// Until a stream has warned of it.
     first_bad_attribute: Option<Arc<OnceLock<BadAttribute>>>,
     has_one_key: bool,
+    /// `--volumes` was given, and no price has had a volume yet.
+    awaits_volumes: bool,
     cadence: Cadence,
     /// Events to let pass before the next sample.
     countdown: u64,
@@ -71,6 +73,7 @@ impl Overview {
             unused: input.unused.clone(),
             first_bad_attribute: Some(Arc::clone(&input.first_bad_attribute)),
             has_one_key: input.key.is_some(),
+            awaits_volumes: !input.volumes.is_empty(),
             cadence: Cadence::new(is_bar_assumed),
             countdown: 0,
             samples: 0,
@@ -97,6 +100,7 @@ impl Overview {
     fn sample(&mut self, event: &Event<'_>) {
         let (weight, at) = (1 + (self.samples / EVERY_EVENT_UNTIL).pow(2), event.at());
         self.samples += 1;
+        self.awaits_volumes &= !matches!(event, Event::Tick(tick) if tick.volume.is_some());
         self.countdown = if self.samples < MOST_SAMPLES { weight - 1 } else { u64::MAX };
         self.events += weight;
         *self.keys.entry(event.key().to_owned()).or_default() += weight;
@@ -108,6 +112,7 @@ impl Overview {
     /// Joins two threads' shares of one input.
     pub fn merged(mut self, other: Self) -> Self {
         self.events += other.events;
+        self.awaits_volumes &= other.awaits_volumes;
         self.at_midnight += other.at_midnight;
         other.keys.into_iter().for_each(|(key, count)| *self.keys.entry(key).or_default() += count);
         other.members.into_iter().for_each(|(member, count)| *self.members.entry(member).or_default() += count);
@@ -131,7 +136,7 @@ impl Overview {
         let bad =
             self.first_bad_attribute.take_if(|first| first.get().is_some()).and_then(|first| first.get().copied());
         warnings.extend(bad.map(|bad| {
-            format!("in some requests {bad}. They count without that value, and cad check shows where they are")
+            format!("in some records {bad}. They count without that value, and cad check shows where they are")
         }));
         if self.events >= self.next_look {
             self.next_look = 2 * self.events;
@@ -155,7 +160,9 @@ impl Overview {
             }
             Profile::Market => {
                 let one_symbol = self.one_symbol().filter(|_| extent != Extent::Start);
-                vec![one_symbol, self.columns_as_symbols(), self.prices_as_symbols()]
+                let unmatched = "no price has a volume in --volumes. Its symbols and times must be those of the prices";
+                let volumes = (self.awaits_volumes && self.events > 0).then(|| unmatched.to_owned());
+                vec![one_symbol, self.columns_as_symbols(), self.prices_as_symbols(), volumes]
             }
         }
     }

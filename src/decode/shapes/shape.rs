@@ -108,7 +108,7 @@ pub struct Shape {
 #[error(
     "expected NAME=PATH, where NAME is time, date, client, forwarded-for, host, method, url, query, request, \
      user-agent, status, referrer, bytes, duration, duration-ms, duration-us, duration-ns, account, outcome, \
-     fingerprint, asn, country, blocked, symbol, price, record or each"
+     fingerprint, asn, country, blocked, symbol, price, volume, record or each"
 )]
 pub struct MappingError(pub String);
 

@@ -40,6 +40,7 @@ pub enum Field {
     Blocked,
     Symbol,
     Price,
+    Volume,
     /// The record inside an envelope.
     Record,
 }

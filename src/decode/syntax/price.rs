@@ -1,7 +1,7 @@
-//! Reading prices as feeds and spreadsheets write them.
+//! Reading prices and volumes as feeds and spreadsheets write them.
 
 use crate::config::DecimalMark;
-use crate::decode::error::DecodeError;
+use crate::decode::error::{BadAttribute, DecodeError};
 
 const GAPS: [&str; 10] = ["", "-", ".", "null", "none", "nan", "na", "n/a", "#n/a", "\\n"];
 
@@ -16,6 +16,25 @@ pub fn read(text: &str, mark: DecimalMark) -> Result<Option<f64>, DecodeError> {
             Err(DecodeError::AmbiguousNumber(text.into()))
         }
         _ => Err(DecodeError::Price(text.into())),
+    }
+}
+
+/// The volume, or `None` for a gap. Sites for people write `1.2M`.
+#[inline]
+pub fn volume(text: &str, mark: DecimalMark) -> Result<Option<f64>, BadAttribute> {
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let scaled = || {
+        [('K', 1e3), ('M', 1e6), ('B', 1e9)]
+            .iter()
+            .find_map(|(unit, size)| Some(formatted(text.strip_suffix(*unit)?, mark)? * size))
+    };
+    let plain = if mark == DecimalMark::Point { text.parse().ok() } else { None };
+    match plain.or_else(|| formatted(text, mark)).or_else(scaled) {
+        Some(volume) if (0.0..f64::INFINITY).contains(&volume) => Ok(Some(volume)),
+        _ if GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text.trim())) => Ok(None),
+        _ => Err(BadAttribute::Volume),
     }
 }
 

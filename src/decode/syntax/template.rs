@@ -120,6 +120,7 @@ const VARIABLES: &[(&str, Option<Field>, Kind)] = &[
     ("blocked", Some(Field::Blocked), Kind::Word),
     ("symbol", Some(Field::Symbol), Kind::Word),
     ("price", Some(Field::Price), Kind::Word),
+    ("volume", Some(Field::Volume), Kind::Word),
     ("record", Some(Field::Record), Kind::Text),
     ("number", None, Kind::Number),
     ("remote_user", None, Kind::Text),

@@ -50,7 +50,7 @@ impl Conventions {
                     match column {
                         Column::Date | Column::Time => self.observe_date(line, &cell),
                         Column::Price | Column::PriceOf(_) => self.observe_price(line, &cell, prices.delimiter),
-                        Column::Unused | Column::Symbol => {}
+                        Column::Unused | Column::Symbol | Column::Volume | Column::VolumeOf(_) => {}
                     }
                 }
             }

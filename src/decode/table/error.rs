@@ -12,4 +12,6 @@ pub enum HeaderError {
     SeveralSymbols(Quoted),
     #[error("many cells are negative, so these look like returns; cad needs prices")]
     Returns,
+    #[error("by its name it holds volumes, which would pass for prices; give it with --volumes")]
+    Volumes,
 }

@@ -23,7 +23,7 @@ fn trades(row: &Row<'_>) -> Option<Vec<Column>> {
         && row[1..flag].iter().all(|cell| cell.parse::<f64>().is_ok())
         && content::is_time(&row[flag - 1]);
     let mut columns = is_trade.then(|| vec![Column::Unused; row.len()])?;
-    (columns[1], columns[flag - 1]) = (Column::Price, Column::Time);
+    (columns[1], columns[2], columns[flag - 1]) = (Column::Price, Column::Volume, Column::Time);
     Some(columns)
 }
 
@@ -58,6 +58,9 @@ fn bars(rows: &[Row<'_>]) -> Option<Vec<Column>> {
     let (open, [.., close]) = ways.find(|&(open, order)| are_bars(rows, open, order))?;
     let mut columns = vec![Column::Unused; first.len()];
     (columns[date], columns[open + close]) = (Column::Date, Column::Price);
+    if first.get(open + 4).is_some_and(|cell| cell.parse::<f64>().is_ok()) {
+        columns[open + 4] = Column::Volume;
+    }
     let is_clock = |cell: &str| content::is_clock(cell) || (cell.len() == 6 && cell.parse::<u32>().is_ok());
     if open > date + 1 && is_clock(&first[date + 1]) {
         columns[date + 1] = Column::Time;

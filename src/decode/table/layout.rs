@@ -39,6 +39,17 @@ impl Table {
         Ok(match profile {
             Profile::Market => {
                 let Some((mut table, at)) = price_header::find(input, &lines)? else { return Ok(None) };
+                let name = symbol.unwrap_or_default().to_lowercase();
+                let is_wide = table.columns.iter().all(|column| *column != prices::Column::Price);
+                let has_volumes = table.columns.iter().any(|column| matches!(column, prices::Column::VolumeOf(_)));
+                if is_wide
+                    && !has_volumes
+                    && name.contains("volume")
+                    && !name.contains("price")
+                    && !name.contains("close")
+                {
+                    return Err(HeaderError::Volumes);
+                }
                 price_header::settle_symbol(&mut table, &lines, at, start, symbol)?;
                 Some((Self::Prices(table), at))
             }

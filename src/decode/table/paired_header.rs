@@ -1,5 +1,7 @@
 //! Wide tables that name each column by a field and a symbol, as data frames of several stocks do.
 
+use std::collections::HashMap;
+
 use super::prices::Column;
 use super::rows::{Row, is_time};
 use crate::decode::shapes::column_names::{is_column_name, known_names, plain_name};
@@ -28,6 +30,10 @@ pub fn in_one_row(rows: &[Row<'_>]) -> Option<Vec<Column>> {
     // What all columns share need not be a symbol: `close_usd,volume_usd`.
     if pairs.iter().all(|pair| pair.1 == pairs[0].1) {
         *columns.iter_mut().find(|column| matches!(column, Column::PriceOf(_)))? = Column::Price;
+        columns
+            .iter_mut()
+            .filter(|column| matches!(column, Column::VolumeOf(_)))
+            .for_each(|column| *column = Column::Volume);
     }
     Some(columns)
 }
@@ -45,6 +51,12 @@ fn prices(pairs: &[(&str, &str)]) -> Option<Vec<Column>> {
     let pairs: Vec<_> = pairs.iter().map(|&(field, symbol)| (plain_name(field), symbol)).collect();
     let is_price = |(field, symbol): &(String, &str), name: &String| field == name && !symbol.is_empty();
     let wanted = known_names(Field::Price).iter().find(|name| pairs.iter().any(|pair| is_price(pair, name)))?;
-    let column = |pair| if is_price(pair, wanted) { Column::PriceOf(pair.1.to_owned()) } else { Column::Unused };
+    let priced = pairs.iter().filter(|pair| is_price(pair, wanted));
+    let places: HashMap<&str, usize> = priced.enumerate().map(|(place, pair)| (pair.1, place)).collect();
+    let column = |pair: &(String, &str)| match places.get(pair.1) {
+        _ if is_price(pair, wanted) => Column::PriceOf(pair.1.to_owned()),
+        Some(&place) if pair.0 == "volume" => Column::VolumeOf(place),
+        _ => Column::Unused,
+    };
     Some(std::iter::once(Column::Date).chain(pairs.iter().map(column)).collect())
 }

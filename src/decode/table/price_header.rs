@@ -99,6 +99,9 @@ fn layout(input: &Input, rows: &[Row<'_>]) -> Result<Option<(Vec<Column>, usize)
         for (at, column) in [(date, Column::Date), (time, Column::Time), (place(Field::Symbol), Column::Symbol)] {
             at.into_iter().for_each(|at| columns[at] = column.clone());
         }
+        let by_letter =
+            || header.iter().position(|name| name.eq_ignore_ascii_case("v")).filter(|_| place(Field::Price).is_none());
+        place(Field::Volume).or_else(by_letter).into_iter().for_each(|at| columns[at] = Column::Volume);
         columns[price] = Column::Price;
         return Ok(Some((columns, 1)));
     }

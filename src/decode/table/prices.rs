@@ -23,6 +23,10 @@ pub enum Column {
     /// Of the row's symbol.
     Price,
     PriceOf(String),
+    /// Of the row's one price.
+    Volume,
+    /// Of the price that has this place among those of `PriceOf`.
+    VolumeOf(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -53,8 +57,8 @@ impl PriceTable {
         mark: DecimalMark,
         emit: &mut dyn FnMut(Event<'_>),
     ) -> Result<(), DecodeError> {
-        let [mut date, mut time, mut symbol, mut price] = [const { Cow::Borrowed("") }; 4];
-        let mut named_prices = Vec::new();
+        let [mut date, mut time, mut symbol, mut price, mut volume] = [const { Cow::Borrowed("") }; 5];
+        let (mut named_prices, mut volumes) = (Vec::new(), Vec::new());
         let (mut found, mut is_too_wide) = (0, false);
         for cell in cells(row, self.delimiter) {
             match self.columns.get(found) {
@@ -64,13 +68,21 @@ impl PriceTable {
                 Some(Column::Symbol) => symbol = cell,
                 Some(Column::Price) => price = cell,
                 Some(Column::PriceOf(name)) => named_prices.push((name, cell)),
+                Some(Column::Volume) => volume = cell,
+                Some(&Column::VolumeOf(place)) => {
+                    volumes.resize(volumes.len().max(place + 1), Cow::Borrowed(""));
+                    volumes[place] = cell;
+                }
                 None => is_too_wide |= !cell.is_empty(),
             }
             found += 1;
         }
         // Spreadsheets leave out a row's empty cells at its end.
-        let is_too_narrow =
-            self.columns.iter().skip(found).any(|column| !matches!(column, Column::Unused | Column::PriceOf(_)));
+        let is_too_narrow = self
+            .columns
+            .iter()
+            .skip(found)
+            .any(|column| matches!(column, Column::Date | Column::Time | Column::Symbol | Column::Price));
         if is_too_wide || is_too_narrow {
             return Err(DecodeError::Cells { found, expected: self.columns.len() });
         }
@@ -78,9 +90,12 @@ impl PriceTable {
             Some(moment) => moment,
             None => assembler.time(&date, &time, "")?,
         };
-        let moment = assembler.time_of_bar(moment, &date, &time);
-        let own = assembler.tick(moment, &symbol, &price, mark, emit);
-        named_prices.iter().map(|(name, price)| assembler.tick(moment, name, price, mark, emit)).fold(own, Result::and)
+        let times = (moment, assembler.time_of_bar(moment, &date, &time));
+        let own = assembler.tick(times, &symbol, (&price, &volume), mark, emit);
+        let named = |(place, (name, price)): (usize, &(&String, Cow<'_, str>))| {
+            assembler.tick(times, name, (price, volumes.get(place).unwrap_or(&volume)), mark, emit)
+        };
+        named_prices.iter().enumerate().map(named).fold(own, Result::and)
     }
 }
 

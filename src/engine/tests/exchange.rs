@@ -81,6 +81,7 @@ impl Exchange {
                     key: DEFAULT_KEY,
                     symbol,
                     price,
+                    volume: None,
                 }));
             }
         }

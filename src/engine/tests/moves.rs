@@ -119,24 +119,45 @@ fn one_bad_print_makes_no_group() {
 }
 
 #[test]
-fn gaps_and_the_agitation_of_the_open_make_no_group() {
+fn the_markets_gap_and_the_agitation_of_the_open_make_no_group() {
     let mut exchange = with_a_sector(5 * SESSION).by_the_minute();
     for open in (1..5).map(|day| day * SESSION) {
         exchange.returns.iter_mut().flat_map(|returns| &mut returns[open..open + 20]).for_each(|value| *value *= 4.0);
         exchange.shock(0..200, open, &[0.1]);
-        exchange.shock(SECTOR, open, &[-0.3]);
     }
     assert_silent(&by_the_minute(&exchange.events()));
 }
 
 #[test]
-fn a_sector_that_gaps_and_keeps_moving_is_named_for_what_it_did_after() {
-    let mut exchange = with_a_sector(SESSION + 40).by_the_minute();
-    let sector = exchange.shock(SECTOR, SESSION, &[-0.5, -0.05, -0.05, -0.05]);
-    let story = Story::only(by_the_minute(&exchange.events()));
-    story.assert_names(&sector);
-    let figures = story.0[0].evidence.market.as_ref().unwrap().shared_move.as_ref().unwrap();
-    assert!(story.opened() == DAY + 3 * MINUTE && figures.change > -0.2, "{figures:?}");
+fn a_sector_that_gaps_is_named_once_the_next_bar_has_borne_it_out() {
+    let mut daily = with_a_sector(200);
+    let sector = daily.shock(SECTOR, 160, &[-0.12]);
+    let mut minutes = with_a_sector(SESSION + 40).by_the_minute();
+    minutes.shock(SECTOR, SESSION, &[-0.12]);
+    for (alerts, opened) in [(daily.scan(), 162 * DAY), (by_the_minute(&minutes.events()), DAY + 2 * MINUTE)] {
+        let story = Story::only(alerts);
+        story.assert_names(&sector);
+        assert_eq!(story.opened(), opened);
+        assert!(story.0[0].summary.starts_with("15 symbols fell 1"), "{}", story.0[0].summary);
+        assert!(story.0[0].summary.contains(" in 1 bar,"), "{}", story.0[0].summary);
+    }
+}
+
+#[test]
+fn strangers_that_jump_on_one_day_are_no_group() {
+    let mut exchange = Exchange::new(200, 200);
+    exchange.shock(51..55, 160, &[0.2]);
+    exchange.shock(56..60, 160, &[0.2]);
+    assert_silent(&exchange.scan());
+}
+
+#[test]
+fn splits_and_a_feed_that_sends_cents_are_no_event() {
+    for changes in [&[-0.5][..], &[9.0], &[-1.0 / 3.0], &[99.0, 0.0, 0.0, -0.99]] {
+        let mut exchange = with_a_sector(200);
+        exchange.shock(SECTOR, 160, changes);
+        assert_silent(&exchange.scan());
+    }
 }
 
 #[test]
