@@ -70,7 +70,10 @@ impl Entry {
         let alert = &self.latest.alert;
         let key = if alert.key == DEFAULT_KEY { String::new() } else { format!(" on {}", printable(&alert.key)) };
         let state = if alert.state == State::Closed { "" } else { ", still open at the end" };
-        format!("{key}: {}{state}", period(detection, &self.start, &alert.window.end))
+        // A window is without its end, which for daily bars would name the day after the last, such as a Saturday.
+        let last = alert.window.end.parse::<jiff::Timestamp>().ok().filter(|_| is_daily(detection));
+        let end = last.map_or_else(|| alert.window.end.clone(), |end| time::rfc3339(end.as_millisecond() - DAY));
+        format!("{key}: {}{state}", period(detection, &self.start, &end))
     }
 }
 
@@ -139,8 +142,12 @@ pub fn scanned(detection: &Detection, report: &Report) -> String {
     }
 }
 
+fn is_daily(detection: &Detection) -> bool {
+    detection.profile == Profile::Market && detection.pane == DAY
+}
+
 fn period(detection: &Detection, start: &str, end: &str) -> String {
-    let is_daily = detection.profile == Profile::Market && detection.pane == DAY;
+    let is_daily = is_daily(detection);
     let shown = |time: &str| time.get(..if is_daily { 10 } else { 19 }).unwrap_or(time).replace('T', " ");
     format!("{} to {}{}", shown(start), shown(end), if is_daily { "" } else { " UTC" })
 }

@@ -86,6 +86,9 @@ pub struct DetectionArgs {
     /// The length of a market bar, from 1s to 1d [default: 1d]
     #[arg(long, value_name = "DURATION")]
     pub bar: Option<Span>,
+    /// Market: a CSV file of symbol, name and sector, with which a summary says who moved
+    #[arg(long, value_name = "FILE")]
+    pub names: Option<std::path::PathBuf>,
     /// Which correlations count [default: abs; positive for `auto` on the web]
     #[arg(long)]
     pub sign: Option<Sign>,
@@ -159,6 +162,7 @@ pub struct Detection {
     pub tick: Millis,
     /// The market's bars are a day long only because no `--bar` was given.
     pub is_bar_assumed: bool,
+    pub listings: std::sync::Arc<super::listings::Listings>,
     pub sign: Sign,
     pub threshold: f32,
     pub seed: u64,
@@ -227,6 +231,8 @@ impl DetectionArgs {
             pane,
             tick: pane / ticks,
             budget: self.memory,
+            listings: super::listings::of(self.names.as_deref())
+                .or_else(|(path, cause)| refuse("names", path, cause))?,
             is_bar_assumed: self.profile == Profile::Market && self.bar.is_none(),
             sign,
             threshold: self.threshold,

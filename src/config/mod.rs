@@ -4,6 +4,7 @@ mod connection;
 mod detection;
 mod input;
 mod kind;
+mod listings;
 mod memory;
 mod properties;
 mod proxy;
@@ -19,6 +20,7 @@ pub use input::{
     DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, DateOrder, DecimalMark, FormatArgs, InputArgs,
 };
 pub use kind::Kind;
+pub use listings::Listings;
 pub use memory::Budget;
 pub use proxy::proxy_for;
 pub use registry::RegistryAccess;

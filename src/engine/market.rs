@@ -42,6 +42,13 @@ impl Market {
         self.bars.push(start, &prices);
     }
 
+    fn publish_all(&self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
+        if !ends_a_window(detection, progress.panes) {
+            self.examine(detection, progress, Look { for_moves: false, for_couplings: true }, tracker, output);
+        }
+        tracker.flush(progress.panes, &mut output.alerts);
+    }
+
     /// Looks for moves, for couplings, or for both side by side.
     fn examine(
         &self,
@@ -125,23 +132,24 @@ impl Stream for Market {
     }
 
     fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output) {
+        let made = output.alerts.len();
         if progress.now == progress.latest {
             let look = Look { for_moves: true, for_couplings: ends_a_window(detection, progress.panes) };
             self.examine(detection, progress, look, tracker, output);
             tracker.publish(progress.panes, &mut output.alerts);
         } else if progress.now == silent_from(detection, progress) {
             if std::mem::replace(&mut progress.flushed, progress.panes) < progress.panes {
-                self.flush(detection, progress, tracker, output);
+                self.publish_all(detection, progress, tracker, output);
             }
             tracker.close_all(progress.panes, &mut output.alerts);
         }
+        output.alerts[made..].iter_mut().for_each(|alert| market::complete(alert, detection, &self.bars));
     }
 
     fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
-        if !ends_a_window(detection, progress.panes) {
-            self.examine(detection, progress, Look { for_moves: false, for_couplings: true }, tracker, output);
-        }
-        tracker.flush(progress.panes, &mut output.alerts);
+        let made = output.alerts.len();
+        self.publish_all(detection, progress, tracker, output);
+        output.alerts[made..].iter_mut().for_each(|alert| market::complete(alert, detection, &self.bars));
     }
 
     fn entries(&self) -> Vec<(Entry, u32)> {

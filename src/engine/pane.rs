@@ -199,6 +199,7 @@ impl PaneBuilder {
             (Event::Tick(tick), Body::Market(prices)) => {
                 let nanos = (tick.at - pane.start) as u64 * 1_000_000 + u64::from(tick.nanos);
                 prices.add(tick.symbol, nanos, tick.price);
+                prices.set_volume(tick.volume);
             }
             _ => {}
         }

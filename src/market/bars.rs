@@ -35,6 +35,8 @@ struct Bar {
     follows_a_pause: bool,
     /// NaN for none.
     prices: Vec<f64>,
+    /// Zero for none.
+    volumes: Vec<f32>,
     /// NaN for none.
     returns: Vec<f32>,
     /// The logarithms of the changes of price that surely happened since the bar before, and zero for all others.
@@ -72,7 +74,9 @@ impl Bars {
 
     /// About the memory that it holds.
     pub fn bytes(&self) -> usize {
-        let of_bar = |bar: &Bar| size_of_val(bar) + 8 * bar.prices.len() + 4 * (bar.returns.len() + bar.steps.len());
+        let of_bar = |bar: &Bar| {
+            size_of_val(bar) + 8 * bar.prices.len() + 4 * (bar.volumes.len() + bar.returns.len() + bar.steps.len())
+        };
         self.symbols.stored_bytes() + 20 * self.symbols.len() + self.bars.iter().map(of_bar).sum::<usize>()
     }
 
@@ -93,6 +97,13 @@ impl Bars {
             if let Some(symbol) = self.symbols.intern(bar.symbols.get(cell.symbol), usize::MAX) {
                 prices.resize(self.symbols.len(), f64::NAN);
                 prices[symbol as usize] = cell.price;
+            }
+        }
+        let mut volumes = Vec::new();
+        for (cell, volume) in bar.volumes() {
+            if let Some(symbol) = self.symbols.intern(bar.symbols.get(cell.symbol), usize::MAX) {
+                volumes.resize(self.symbols.len(), 0.0);
+                volumes[symbol as usize] = volume as f32;
             }
         }
         if self.order.len() < self.symbols.len() {
@@ -122,7 +133,7 @@ impl Bars {
         if self.longest_gap > 0 {
             suspect::clear(&mut steps);
         }
-        self.bars.push_back(Bar { start, follows_a_pause, prices, returns, steps, tone: OnceLock::new() });
+        self.bars.push_back(Bar { start, follows_a_pause, prices, volumes, returns, steps, tone: OnceLock::new() });
         if self.bars.len() > self.capacity {
             self.bars.pop_front();
         }
@@ -169,8 +180,11 @@ impl Bars {
     /// The bar at `place` as `push` took it.
     pub fn prices(&self, place: usize) -> Prices {
         let mut bar = Prices::default();
-        for (name, &price) in self.symbols.iter().zip(&self.bars[place].prices).filter(|pair| !pair.1.is_nan()) {
-            bar.add(name, 0, price);
+        for (symbol, (name, &price)) in (0..).zip(self.symbols.iter().zip(&self.bars[place].prices)) {
+            if !price.is_nan() {
+                bar.add(name, 0, price);
+                bar.set_volume(self.volume(symbol, place).map(f64::from));
+            }
         }
         bar
     }
@@ -182,6 +196,18 @@ impl Bars {
 
     pub fn name(&self, symbol: u32) -> &str {
         self.symbols.get(symbol)
+    }
+
+    pub fn symbol(&self, name: &str) -> Option<u32> {
+        Some(self.order[self.order.binary_search_by_key(&name, |&symbol| self.name(symbol)).ok()?])
+    }
+
+    pub fn price(&self, symbol: u32, place: usize) -> Option<f64> {
+        self.bars[place].prices.get(symbol as usize).copied().filter(|price| !price.is_nan())
+    }
+
+    pub fn volume(&self, symbol: u32, place: usize) -> Option<f32> {
+        self.bars[place].volumes.get(symbol as usize).copied().filter(|&volume| volume > 0.0)
     }
 
     /// NaN where the symbol has no return.

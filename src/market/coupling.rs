@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::bars::Bars;
 use super::tuning::{self, HISTORY_WINDOWS, LEAST_HISTORY, MEMBERS_ASKED, Strictness};
 use crate::base::hash;
 use crate::base::time::Millis;
 use crate::config::{Detection, Kind, Method, Sign};
 use crate::correlation::{Columns, Correlations, Dense, spread, standardise};
 use crate::incident::{Baseline, Comparison, Examination, Known, Signature, Standing, Verdict};
-use crate::market::Bars;
 use crate::paper::Finder;
 use crate::paper::Paper;
 use crate::paper::{Group, Named, Search};

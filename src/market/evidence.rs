@@ -1,9 +1,12 @@
-//! The evidence for a group of symbols, and the sentence that says it.
+//! The evidence for a group of symbols.
 
 use std::ops::Range;
 
+use super::bars::Bars;
+use super::coupling::Window;
+use super::headline::sentence;
+use super::moves::Move;
 use super::tuning::{MEMBERS_ASKED, MOVE_BARS, USUAL_BARS};
-use super::{Bars, Move, Window};
 use crate::base::time;
 use crate::config::{Detection, Kind};
 use crate::correlation::spread;
@@ -99,49 +102,4 @@ fn mean_step(bars: &Bars, members: &[Named], place: usize) -> f64 {
 
 fn as_return(step: f64) -> f64 {
     rounded(step.exp_m1().min(LARGEST_RETURN.into()), 7)
-}
-
-/// What follows "15 symbols".
-fn sentence(kind: Kind, SharedMove { bars, change, market_change, times_usual, .. }: &SharedMove) -> String {
-    let (change, times) = (went(*change), short(*times_usual));
-    let bars = if *bars == 1 { "1 bar".to_owned() } else { format!("{bars} bars") };
-    match kind {
-        Kind::Market => {
-            format!("went with the whole market, which {change} in {bars}, {times} times its usual move")
-        }
-        _ => format!(
-            "{change} together in {bars}, {times} times their usual move, while the market {}",
-            went(*market_change)
-        ),
-    }
-}
-
-fn went(change: f64) -> String {
-    match 100.0 * change.abs() {
-        ..0.005 => "stood still".to_owned(),
-        percent => format!("{} {}%", if change < 0.0 { "fell" } else { "rose" }, short(percent)),
-    }
-}
-
-/// About two digits: 24, 3.1, 0.45.
-fn short(value: f64) -> String {
-    rounded(value, i32::from(value < 10.0) + i32::from(value < 1.0)).to_string()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_sentence_gives_each_figure_in_about_two_digits() {
-        let said = |kind, change, market_change| {
-            sentence(kind, &SharedMove { window: (0..1).into(), bars: 3, change, market_change, times_usual: 6.0 })
-        };
-        let expected = "fell 24% together in 3 bars, 6 times their usual move, while the market fell 3.1%";
-        assert_eq!(said(Kind::Move, -0.2438, -0.0312), expected);
-        let expected = "rose 0.45% together in 3 bars, 6 times their usual move, while the market stood still";
-        assert_eq!(said(Kind::Move, 0.004_51, -0.000_01), expected);
-        let expected = "went with the whole market, which fell 7% in 3 bars, 6 times its usual move";
-        assert_eq!(said(Kind::Market, -0.07, -0.07), expected);
-    }
 }

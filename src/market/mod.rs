@@ -3,16 +3,20 @@
 mod bars;
 mod coupling;
 mod evidence;
+mod headline;
 mod moves;
 mod prices;
 mod residuals;
 mod run;
+mod stored;
 mod suspect;
 mod tuning;
+mod volume;
 mod weight;
 
 pub use bars::Bars;
 pub use coupling::{Window, bars, reach};
-pub use moves::{Move, moves};
+pub use headline::complete;
+pub use moves::moves;
 pub use prices::Prices;
 pub use tuning::{LEAST_USUAL_BARS, MOVE_BARS};

@@ -6,6 +6,7 @@ use super::bars::Bars;
 use super::residuals::Residuals;
 use super::run::{self, Run, Steps};
 use super::tuning::{self, Bond, MOVE_BARS, Strictness};
+use super::volume;
 use super::weight::{self, Weighed};
 use crate::base::hash;
 use crate::base::time::Millis;
@@ -143,7 +144,7 @@ impl View<'_> {
                 .enumerate()
                 .skip(self.strictness.least_movers / 2 - 1)
                 .map(at_best)
-                .any(|weight| weight >= bond.weight * self.least_weight())
+                .any(|weight| weight * tuning::MOST_WEIGHT_OF_VOLUME >= bond.weight * self.least_weight())
     }
 
     /// Columns whose correlation blends their cosine in the window with their correlation in history. A column's norm
@@ -170,10 +171,11 @@ impl View<'_> {
         let Weighed { run, weight } = weight::weigh(bond, &steps, least);
         let own_move = |member: &Named| Run::over(run.bars.clone(), &column(member).steps).size * run.size.signum();
         members.retain(|member| own_move(member) >= tuning::LEAST_OWN_MOVE);
+        let symbols: Vec<u32> = members.iter().map(|member| column(member).symbol).collect();
+        let weight = weight * volume::weight(self.bars, &symbols, &self.traded, self.places(&run));
         if members.len() < least || weight < bond.weight * self.least_weight() {
             return None;
         }
-        let symbols: Vec<u32> = members.iter().map(|member| column(member).symbol).collect();
         let asked: Vec<Column> = spread(&members, tuning::MEMBERS_ASKED).map(column).collect();
         let pasts: Vec<Vec<f32>> = asked.iter().map(|column| self.residuals.past(column.symbol).collect()).collect();
         let is_news = run.size.abs() >= tuning::LEAST_TIMES_THE_GROUPS_USUAL * size_of_the_mean(&pasts)

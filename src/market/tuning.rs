@@ -221,3 +221,15 @@ pub const GOES_WITH_THE_MARKET: f32 = 0.7;
 
 /// Fewer symbols are no market, and their median is one of them.
 pub const LEAST_SYMBOLS_OF_A_MARKET: usize = 10;
+
+// Volume
+
+/// A quarter of daily bars, and an hour of minutes.
+pub const BARS_OF_A_USUAL_VOLUME: usize = 60;
+
+/// News is traded at about this many times the usual volume. A move on more weighs more, and one on less weighs less.
+pub const VOLUME_OF_NEWS: f32 = 2.0;
+
+/// The weight follows this power of the volume, and by no more than this factor: a feed may hold only one venue's.
+pub const WEIGHT_OF_VOLUME: f32 = 0.15;
+pub const MOST_WEIGHT_OF_VOLUME: f32 = 1.15;

@@ -18,6 +18,7 @@ mod generated {
 mod geo;
 mod limits;
 mod market;
+mod market_moves;
 mod market_reading;
 mod market_shapes;
 #[path = "../geo/mod.rs"]
