@@ -31,8 +31,8 @@ function init()
 end
 function request() turn = turn % #questions + 1; return questions[turn] end
 function done(summary, latency)
-  local errors = summary.errors
-  print(summary.requests / summary.duration * 1e6, latency:percentile(99), errors.connect + errors.read + errors.timeout)
+  local errors = summary.errors.connect + summary.errors.read + summary.errors.timeout
+  print(summary.requests / summary.duration * 1e6, latency:percentile(99), errors)
 end
 "#;
 
@@ -109,7 +109,8 @@ fn nginx(folder: &Path) -> (Instance, String) {
         ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path tmp;")).concat();
     let configuration = format!(
         "daemon off; pid pid; worker_processes auto; events {{}}
-         http {{ {temporary} access_log off; keepalive_requests 1000000000; server {{ listen {address}; return 200; }} }}"
+         http {{ {temporary} access_log off; keepalive_requests 1000000000;
+         server {{ listen {address}; return 200; }} }}"
     );
     std::fs::write(folder.join("nginx.conf"), configuration).unwrap();
     let nginx = Instance::spawn(Command::new("nginx").args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(folder));

@@ -157,3 +157,14 @@ fn a_partition_added_to_the_input_is_read() {
     until_watermark(&instance, &lines);
     assert_finishes_as_scan(&deployment, instance, &lines);
 }
+
+#[test]
+fn an_input_that_begins_with_many_events_from_the_future_is_read_on() {
+    let (deployment, ahead) = (Deployment::new(Kafka::any(), WEB, 1), traffic::now() + 9 * DAY);
+    let mut lines = vec![traffic::request(ahead, 1, "192.0.2.1", "/"); 200_000];
+    lines.extend(traffic::web(30, 1, 2));
+    deployment.send(&lines);
+    let instance = deployment.start("");
+    instance.until_metric("cad_events_total", |events| events == lines.len() as f64);
+    instance.until_metric("cad_alerts_total", |alerts| alerts > 0.0);
+}

@@ -126,7 +126,7 @@ impl Guard {
         self.metrics.text()
     }
 
-    /// `readings` are of one request from `client`, as proxies describe it in more than one way. Any that matches counts.
+    /// `readings` are of one request from `client`, as different headers describe it. Any that matches counts.
     pub fn check(&self, client: IpAddr, readings: &[Request<'_>], now: Millis) -> Verdict {
         let table = self.table.read().unwrap_or_else(PoisonError::into_inner);
         let (outcome, stops, incident) = match table.as_deref() {

@@ -37,7 +37,8 @@ pub struct GuardArgs {
     /// The share of the clients that only a rule matches which pass, so that the service sees if they are people
     #[arg(long, value_name = "SHARE", default_value = "0.01", value_parser = blocking::share)]
     let_through: f64,
-    /// The secret of bouncers and of /list.txt, which off loopback stay off without one. It also picks who is let through
+    /// The secret of bouncers and of /list.txt, which off loopback stay off without one. It also picks who
+    /// is let through
     #[arg(long, value_name = "KEY")]
     api_key: Option<String>,
     /// A proxy whose forwarded headers are believed, beside loopback, or a CDN's name for its ranges. Repeatable

@@ -36,8 +36,8 @@ impl Proxy {
             (count.stopped, count.all) = (count.stopped + u64::from(is_stopped), count.all + 1);
         }
         let event = serde_json::json!({
-            "ts": at, "ip": client, "host": SITE, "method": method, "url": url, "referrer": referrer, "user_agent": agent,
-            "status": if is_stopped { 403 } else { *status }, "blocked": is_stopped,
+            "ts": at, "ip": client, "host": SITE, "method": method, "url": url, "referrer": referrer,
+            "user_agent": agent, "status": if is_stopped { 403 } else { *status }, "blocked": is_stopped,
         });
         event.to_string()
     }

@@ -121,9 +121,7 @@ fn write_decision(piece: &mut Vec<u8>, list: &List, listed: &Listed, now: Millis
     let incident = list.incident_of(listed).map_or("lifted", |id| id);
     // It stays the same for a ban and its removal, and within the numbers that JavaScript and Lua hold exactly.
     let id = hash::text(&value.to_string()) >> 11;
-    write!(
-        piece,
-        r#"{{"id":{id},"origin":"cad","type":"ban","scope":"{scope}","value":"{value}","duration":"{seconds}s","scenario":"cad/{incident}"}}"#
-    )
-    .expect("memory takes any text");
+    write!(piece, r#"{{"id":{id},"origin":"cad","type":"ban","scope":"{scope}","value":"{value}","#)
+        .and_then(|()| write!(piece, r#""duration":"{seconds}s","scenario":"cad/{incident}"}}"#))
+        .expect("memory takes any text");
 }

@@ -38,9 +38,9 @@ pub const CONSUMER: Settings<'_> = &[
     ("fetch.error.backoff.ms", "100"),
 ];
 
-/// Of the default budget. The client unpacks a whole fetch at once, and logs can pack several hundredfold.
-const FETCH_BYTES: usize = 1 << 20;
-const PARTITIONS_IN_A_FETCH: usize = 4;
+/// Of the default budget. The client unpacks a whole fetch at once, and logs can pack over a thousandfold.
+const FETCH_BYTES: usize = 512 << 10;
+const PARTITIONS_IN_A_FETCH: usize = 2;
 
 /// What a stage adds to `CONSUMER`, so that a smaller budget gets smaller fetches.
 pub fn fetch_sizes(connection: &Connection, budget: Budget) -> Vec<(&'static str, String)> {

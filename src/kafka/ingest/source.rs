@@ -107,9 +107,9 @@ impl Source {
                     let example = || format!("{}@{offset} is dated {}", self.partition, time::rfc3339(event.at()));
                     batch.future_events.add(1, example);
                 }
-                let time = self.progress.time.unwrap_or(Millis::MIN / 2);
-                self.lead.add(time);
-                batch.add(&event, number, time);
+                // A partition without a time leads nobody. Paused, it would never get one, and time would wait for it.
+                self.progress.time.inspect(|&time| self.lead.add(time));
+                batch.add(&event, number, self.progress.time.unwrap_or(Millis::MIN / 2));
             })?;
             self.progress.bookmark = Some(Bookmark::of(message));
             batch.note_record(message);

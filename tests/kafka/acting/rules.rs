@@ -149,8 +149,9 @@ fn nginx_haproxy_and_the_guard_mark_exactly_the_requests_that_hostile_rules_desc
     let guard = guard(&deployment, &format!("--mode block --let-through 0 --allow {}", ALLOWED.join(",")));
     for (Ask { client, host, method, target, agent, referrer }, is_marked) in &cases {
         let question = format!(
-            "GET /check HTTP/1.0\r\nX-Forwarded-For: {client}\r\nX-Forwarded-Host: {host}\r\nX-Forwarded-Method: {method}\r\n\
-             X-Forwarded-Uri: {target}\r\nUser-Agent: {agent}\r\nReferer: {referrer}\r\n\r\n"
+            "GET /check HTTP/1.0\r\nX-Forwarded-For: {client}\r\nX-Forwarded-Host: {host}\r\n\
+             X-Forwarded-Method: {method}\r\nX-Forwarded-Uri: {target}\r\n\
+             User-Agent: {agent}\r\nReferer: {referrer}\r\n\r\n"
         );
         assert_eq!(exchange(&guard.address(), &question).0, if *is_marked { 403 } else { 200 }, "{question}");
     }
