@@ -8,7 +8,9 @@ use crate::act::incident::{Incident, Named, Outline};
 use crate::act::{self, Entry};
 use crate::base::time::{self, Millis};
 use crate::config::{Kind, Profile};
-use crate::incident::alert::{Evidence, Reason, RequestCount, Role, Rule, Window};
+use crate::incident::alert::{
+    AttributeRule, Evidence, Impact, Proof, Reason, RequestCount, Role, Rule, Severity, Window,
+};
 
 /// An incident as the overview lists it.
 #[derive(Serialize)]
@@ -28,6 +30,8 @@ pub struct Heading<'a> {
     closest_members: &'a [String],
     score: f64,
     strength: f64,
+    severity: Option<Severity>,
+    repeats: Option<&'a str>,
 }
 
 /// All but the members, who can be too many to write at once.
@@ -35,7 +39,10 @@ pub struct Heading<'a> {
 pub struct Detail<'a> {
     #[serde(flatten)]
     heading: Heading<'a>,
+    proofs: &'a [Proof],
+    impact: Option<&'a Impact>,
     rules: &'a [Rule],
+    attribute_rules: &'a [AttributeRule],
     former_rules: &'a [Rule],
     evidence: &'a Evidence,
     timeline: Vec<RequestCount>,
@@ -69,6 +76,8 @@ impl<'a> Heading<'a> {
             closest_members: &outline.closest_members,
             score: record.score,
             strength: record.strength,
+            severity: record.severity,
+            repeats: record.repeats.as_deref(),
         }
     }
 }
@@ -79,7 +88,10 @@ impl<'a> Detail<'a> {
         let timeline = traffic.and_then(|traffic| timeline(&incident.outline, traffic)).unwrap_or_default();
         Self {
             heading: Heading::of(incident),
+            proofs: &record.proofs,
+            impact: record.impact.as_ref(),
             rules: &record.rules,
+            attribute_rules: &record.attribute_rules,
             former_rules,
             evidence: &record.evidence,
             timeline,

@@ -7,5 +7,5 @@ mod news;
 mod receiver;
 
 pub use endpoint::{Endpoint, Reply, dashboard_url};
-pub use news::{Triage, is_belated};
+pub use news::{Threshold, Triage, is_belated};
 pub use receiver::{Channel, Receiver, Request};

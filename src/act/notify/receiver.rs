@@ -7,8 +7,10 @@ use serde_json::Value;
 use super::bodies;
 use super::endpoint::{Endpoint, Reply};
 use super::message::Message;
-use super::news::News;
+use super::news::{Change, News};
+use crate::act::incident::Outline;
 use crate::base::time::Millis;
+use crate::incident::Alert;
 
 /// Alertmanager's clients are expected to repeat their alerts every 30 s to 3 minutes.
 const REMINDER_PERIOD: Duration = Duration::from_secs(60);
@@ -54,7 +56,7 @@ impl Receiver {
                 bodies::webhook(record)
             }
             Channel::Slack => bodies::slack(&message),
-            Channel::Alertmanager => vec![bodies::alertmanager(news, &message, now)].into(),
+            Channel::Alertmanager => bodies::alertmanager(news, &message, now).into(),
             Channel::PagerDuty(key) => bodies::pagerduty(news, &message, key),
         };
         Request { headers, body }
@@ -66,8 +68,25 @@ impl Receiver {
     }
 
     pub fn reminder<'a>(&self, news: impl Iterator<Item = &'a News>, now: Millis) -> Option<Request> {
-        let alerts: Vec<_> = news.map(|it| bodies::alertmanager(it, &Message::new(it, &self.dashboard), now)).collect();
+        let alerts: Vec<_> =
+            news.flat_map(|it| bodies::alertmanager(it, &Message::new(it, &self.dashboard), now)).collect();
         (!alerts.is_empty()).then(|| Request { headers: Vec::new(), body: alerts.into() })
+    }
+
+    /// None if there is nothing to list, or the receiver is one that pages.
+    pub fn digest(&self, minor: &[Outline]) -> Option<Request> {
+        let message = |it: &Outline| {
+            // With its reason, which a closing record lacks.
+            let outline = Outline { record: Alert { summary: it.summary.clone(), ..it.record.clone() }, ..it.clone() };
+            Message::of(Change::Opened, &outline, 0, &self.dashboard)
+        };
+        let messages: Vec<_> = minor.iter().map(message).collect();
+        let body = match self.channel {
+            Channel::Slack => bodies::slack_digest(&messages),
+            Channel::Webhook => bodies::webhook_digest(&messages),
+            Channel::Alertmanager | Channel::PagerDuty(_) => return None,
+        };
+        (!minor.is_empty()).then(|| Request { headers: Vec::new(), body })
     }
 
     pub fn post(&self, request: &Request, now: Millis) -> Reply {

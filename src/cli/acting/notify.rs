@@ -5,10 +5,11 @@ use std::thread;
 use anyhow::{Context, ensure};
 use clap::Args;
 
-use crate::act::notify::{self, Channel, Endpoint, Receiver};
+use crate::act::notify::{self, Channel, Endpoint, Receiver, Threshold};
 use crate::base::time::Span;
 use crate::cli::service::daemon::{self, LogArgs};
 use crate::config::{ALERTS_TOPIC, ConnectionArgs, topic_name};
+use crate::incident::alert::Severity;
 use crate::kafka::{self, Notifier};
 
 #[derive(Args)]
@@ -25,6 +26,12 @@ pub struct NotifyArgs {
     /// An incident whose events are older than this raises nothing. Keep it above the service's --lateness
     #[arg(long, value_name = "DURATION", default_value = "1h")]
     max_age: Span,
+    /// Raise only incidents of at least this severity. By default, all are raised
+    #[arg(long, value_name = "LEVEL")]
+    min_severity: Option<Severity>,
+    /// Send Slack and the webhook a list of the incidents below that, this often. 1d is at midnight UTC
+    #[arg(long, value_name = "DURATION")]
+    digest: Option<Span>,
     /// Where the people who get a message reach the dashboard
     #[arg(long, value_name = "URL", default_value = "http://127.0.0.1:9464/")]
     dashboard_url: String,
@@ -87,6 +94,13 @@ impl ReceiverArgs {
 pub fn run(args: NotifyArgs) -> anyhow::Result<()> {
     let receivers = args.receivers.check(&notify::dashboard_url(&args.dashboard_url).context("--dashboard-url")?)?;
     ensure!(!receivers.is_empty(), "name a receiver with --webhook, --slack, --alertmanager or --pagerduty");
+    let threshold = Threshold { least_severity: args.min_severity, digest_period: args.digest.map(|span| span.0) };
+    let takes_digests = |it: &Receiver| matches!(it.channel, Channel::Slack | Channel::Webhook);
+    let can_digest = args.min_severity.is_some() && !args.until_end && receivers.iter().any(takes_digests);
+    ensure!(
+        args.digest.is_none() || can_digest,
+        "--digest needs --min-severity, --slack or --webhook, and no --until-end"
+    );
     let (connection, is_alone) = (args.connection.check()?, receivers.len() == 1);
     args.log.start_logging();
     let stop = daemon::stop_on_signal()?;
@@ -95,7 +109,7 @@ pub fn run(args: NotifyArgs) -> anyhow::Result<()> {
         let group = if is_alone { args.group.clone() } else { format!("{}.{}", args.group, receiver.name()) };
         let (connection, topic, max_age, until_end) =
             (&connection, &*args.alerts_topic, args.max_age.0, args.until_end);
-        let notifier = Notifier { connection, topic, group, receiver, max_age, until_end, stop: &stop };
+        let notifier = Notifier { connection, topic, group, receiver, max_age, threshold, until_end, stop: &stop };
         notifier.run().inspect_err(|error| {
             if !matches!(error, kafka::Error::Misaddressed { .. }) {
                 stop.request();

@@ -16,6 +16,7 @@ use crate::base::text::printable;
 use crate::base::time::{self, DAY, Millis};
 use crate::config::{ALERTS_TOPIC, ConnectionArgs, topic_name};
 use crate::decode::{self, AllowList};
+use crate::incident::alert::Proof;
 
 #[derive(Args)]
 pub struct WhyArgs {
@@ -64,6 +65,7 @@ struct Naming<'a> {
     incident_id: &'a str,
     key: &'a str,
     summary: &'a str,
+    proofs: &'a [Proof],
     standing: Standing,
     until: String,
 }
@@ -102,7 +104,14 @@ impl<'a> Answer<'a> {
             {
                 blocked_until = blocked_until.max((standing == Standing::Blocked).then_some(until));
                 let (incident_id, key) = (&*record.incident_id, &*record.key);
-                incidents.push(Naming { incident_id, key, summary, standing, until: time::rfc3339(until) });
+                incidents.push(Naming {
+                    incident_id,
+                    key,
+                    summary,
+                    proofs: &record.proofs,
+                    standing,
+                    until: time::rfc3339(until),
+                });
             }
         }
         let rules = blocks.rules_for(address, allowed).map(|(rule, Outline { record, .. }, until)| RuleInForce {
@@ -124,7 +133,7 @@ impl<'a> Answer<'a> {
             }
             None => format!("{address} is not on the block list."),
         }];
-        for Naming { incident_id, key, summary, standing, until } in &self.incidents {
+        for Naming { incident_id, key, summary, proofs, standing, until } in &self.incidents {
             let effect = match standing {
                 Standing::Blocked => &format!("and blocks it until {until}"),
                 Standing::Dismissed => "but has been dismissed",
@@ -137,6 +146,7 @@ impl<'a> Answer<'a> {
                 format!("Incident {incident_id} on {key} names it, {effect}:"),
                 format!("  {summary}"),
             ]);
+            lines.extend(proofs.iter().map(|proof| format!("  - {}", proof.text)));
         }
         if !self.rules.is_empty() {
             lines.extend([

@@ -173,7 +173,7 @@ fn why_names_the_incident_the_time_and_the_rules() {
     forge.publish_seen("gone", &[("192.0.2.1", now), ("192.0.2.2", now)]);
     forge.publish_with("gone", "closed", json!({"reason": "dismissed", "member_count": 0, "members": []}));
     forge.publish_seen("a1", &[("192.0.2.1", now - HOUR), ("2001:db8::/64", now)]);
-    forge.publish_with("swarm", "opened", json!({"rules": [{"path": "/login"}, {"networks": ["203.0.113.0/24"]}]}));
+    forge.publish_with("swarm", "opened", json!({"proofs": [{"kind": "guesses", "text": "All fail."}], "rules": [{"path": "/login"}, {"networks": ["203.0.113.0/24"]}]}));
     let why = |arguments: &str| {
         let source = ["--brokers", &deployment.kafka.brokers, "--alerts-topic", &deployment.topic("alerts")];
         Instance::spawn(cad().arg("why").args(source).args(arguments.split(' '))).succeeds()
@@ -190,6 +190,7 @@ fn why_names_the_incident_the_time_and_the_rules() {
     );
     for (arguments, expected) in [
         ("2001:db8::7", "2001:db8::7 is blocked until"),
+        ("198.19.0.1", "  - All fail."),
         ("192.0.2.2", "Incident gone on site0.example names it, but has been dismissed"),
         ("192.0.2.1 --allow 192.0.2.0/24", "but it is on the allow-list"),
         ("203.0.113.9", "no incident has named it lately"),

@@ -181,6 +181,38 @@ fn an_alertmanager_that_has_lost_its_alerts_is_told_again_and_they_are_resolved(
 }
 
 #[test]
+fn only_what_is_severe_enough_pages_a_rise_pages_again_and_the_rest_comes_in_a_digest() {
+    let (deployment, folder) = (deployment(), tempfile::tempdir().unwrap());
+    let (forge, alertmanager) = (Forge::new(&deployment), Server::alertmanager(folder.path(), free_port()));
+    let [slack, pagerduty] = [200, 202].map(|status| receiver(move |_| (status, "")));
+    let receivers = format!("--slack {} --pagerduty {SECRET} --pagerduty-url {}", slack.0, pagerduty.0);
+    let flags =
+        format!("--min-severity medium --digest 2s {receivers} --alertmanager http://127.0.0.1:{}", alertmanager.port);
+    let notifier = notify(&deployment, &flags);
+    for level in ["medium", "high"] {
+        forge.publish_with("a1", "updated", json!({"severity": level, "repeats": "a0"}));
+        let levels = || Vec::from_iter(alertmanager.firing().iter().map(|alert| alert["labels"]["level"].clone()));
+        notifier.until(level, |_| levels() == [level]);
+    }
+    notifier.until("both have heard", |_| [&slack, &pagerduty].iter().all(|it| bodies(&it.1).len() == 2));
+    forge.publish_with("minor", "opened", json!({"severity": "low", "summary": HOSTILE}));
+    notifier.until("the digest came", |_| bodies(&slack.1).len() == 3);
+    let headlines = [
+        "A group has returned on site0.example",
+        "Incident more severe on site0.example",
+        "Minor incidents since the last digest: 1",
+    ];
+    assert_eq!(texts(&slack.1, "/blocks/0/text/text"), headlines);
+    let [returned, _, digest] = [0, 1, 2].map(|place| bodies(&slack.1)[place].to_string());
+    assert!(
+        returned.contains("#incident=a0") && digest.contains("#incident=minor") && !digest.contains("<!"),
+        "{digest}"
+    );
+    assert_eq!(texts(&pagerduty.1, "/payload/severity"), ["warning", "critical"]);
+    assert_eq!(alertmanager.firing().len(), 1);
+}
+
+#[test]
 fn a_wrong_receiver_is_named_and_not_repeated() {
     for (flags, advice) in [
         (format!("--slack hooks.example/{SECRET}"), "--slack: expected a URL"),

@@ -11,9 +11,9 @@ use rdkafka::{Message, Offset};
 use self::cursor::{Cursor, Reading};
 use super::lease::Lease;
 use super::tail::Tail;
-use crate::act::notify::{self, Receiver, Reply, Request, Triage};
+use crate::act::notify::{self, Receiver, Reply, Request, Threshold, Triage};
 use crate::base::text::printable;
-use crate::base::time::{Millis, Span};
+use crate::base::time::{self, Millis, Span};
 use crate::config::Connection;
 use crate::incident::Alert;
 use crate::incident::alert::State;
@@ -30,6 +30,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 /// Longer than it takes to join a group whose last member has crashed.
 const STANDING_BY_AFTER: Duration = Duration::from_secs(20);
+/// For the records that were on their way when the last digest went.
+const DIGEST_MARGIN: Millis = time::MINUTE;
 
 pub struct Notifier<'a> {
     pub connection: &'a Connection,
@@ -37,6 +39,7 @@ pub struct Notifier<'a> {
     pub group: String,
     pub receiver: Receiver,
     pub max_age: Millis,
+    pub threshold: Threshold,
     pub until_end: bool,
     pub stop: &'a Stop,
 }
@@ -86,7 +89,7 @@ impl<'a> Session<'a> {
         let cluster = Cluster::watching(notifier.connection, &notifier.group)?;
         let partitions = cluster.partitions(notifier.topic)?;
         let (commits, extents) = (cluster.commits(&partitions)?, cluster.extents(&partitions)?);
-        let (mut cursors, mut triage) = (BTreeMap::new(), Triage::default());
+        let (mut cursors, mut triage) = (BTreeMap::new(), Triage::new(notifier.threshold));
         for (partition, extent) in extents {
             let cursor = match commits.get(&partition).filter(|commit| commit.offset <= extent.end) {
                 Some(commit) => Cursor::resume(&partition, commit, wall_clock(), notifier.max_age)?,
@@ -96,7 +99,7 @@ impl<'a> Session<'a> {
                 tracing::warn!(%partition, offset = cursor.next, "alerts were deleted before they were delivered");
             }
             if extent.start > 0 && cursor.next > 0 {
-                triage = Triage::after_a_gap();
+                triage = triage.after_a_gap();
             }
             cursors.insert(partition, cursor);
         }
@@ -107,9 +110,10 @@ impl<'a> Session<'a> {
 
     /// Ends with `Error::Stopped` when the lease is lost or a stop is requested.
     fn work(mut self) -> Result<(), Error> {
-        let Notifier { connection, topic, receiver, until_end, .. } = self.notifier;
+        let Notifier { connection, topic, receiver, until_end, threshold, .. } = self.notifier;
         let mut tail = Tail::open(connection, &[(*topic).to_owned()])?;
         let mut reminded_at: Option<Instant> = None;
+        let mut digest_since = threshold.digest_period.map(|period| time::floor(wall_clock(), period));
         loop {
             self.wait_with_lease(Duration::ZERO)?;
             if let Some(message) = tail.poll()?.map(|message| message.detach()) {
@@ -120,6 +124,14 @@ impl<'a> Session<'a> {
             if receiver.reminder_period().is_some_and(is_due) {
                 reminded_at = Some(Instant::now());
                 self.deliver("a reminder", |now| receiver.reminder(self.triage.worth_repeating(now), now))?;
+            }
+            if let Some((since, period)) = digest_since.zip(threshold.digest_period)
+                && has_caught_up
+                && wall_clock() >= since + period
+            {
+                digest_since = Some(time::floor(wall_clock(), period));
+                let minor = self.triage.take_digest(since - DIGEST_MARGIN);
+                self.deliver("a digest", |_| receiver.digest(&minor))?;
             }
             if has_caught_up && *until_end {
                 return self.commit();
