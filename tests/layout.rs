@@ -21,9 +21,6 @@ const LAYERS: &[&[&str]] = &[
     &["base"],
 ];
 
-/// The modules whose files still form circles.
-const WITH_CIRCLES: &[&str] = &["web", "engine", "incident", "eval"];
-
 /// As in `["kafka", "client", "reader"]`.
 type Names = Vec<String>;
 
@@ -254,7 +251,6 @@ fn no_files_or_folders_form_a_circle() {
     let modules = Modules::of_src();
     let of_service = &modules.uses()["kafka/service"];
     assert!(["kafka/ingest", "kafka/detect", "kafka/error"].iter().all(|part| of_service.contains(*part)));
-    let mut circles = modules.circles();
-    circles.retain(|pair| !WITH_CIRCLES.contains(&pair.split('/').next().unwrap()));
+    let circles = modules.circles();
     assert!(circles.is_empty(), "these imports form a circle: {circles:#?}");
 }

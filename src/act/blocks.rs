@@ -11,12 +11,12 @@ use serde::Serialize;
 
 use super::incident::{Incident, Outline};
 use super::list::ListTerms;
-use super::rules::{Mark, RuleTerms};
+use super::rules::{Holders, Mark, RuleTerms};
 use super::{Entry, Spared};
 use crate::base::time::Millis;
 use crate::decode::{self, AllowList};
 use crate::incident::Alert;
-use crate::incident::alert::Rule;
+use crate::incident::alert::AttributeRule;
 
 pub struct Blocks {
     list_terms: ListTerms,
@@ -93,6 +93,10 @@ impl Blocks {
         Arc::clone(&self.spared)
     }
 
+    pub fn holders(&self) -> &Holders {
+        &self.rule_terms.holders
+    }
+
     pub fn lacks_a_host(&self, key: &str) -> bool {
         self.rule_terms.sites.lacks_a_host(key)
     }
@@ -137,7 +141,11 @@ impl Blocks {
     }
 
     /// The rules in force that can match this client's requests, as their records have them.
-    pub fn rules_for(&self, client: IpAddr, allowed: &AllowList) -> impl Iterator<Item = (Rule, &Outline, Millis)> {
+    pub fn rules_for(
+        &self,
+        client: IpAddr,
+        allowed: &AllowList,
+    ) -> impl Iterator<Item = (AttributeRule, &Outline, Millis)> {
         let is_spared = self.spared.is_beyond_rules(client, allowed);
         let holds = move |network: &String| decode::network(network).is_some_and(|it| it.contains(&client));
         let in_force =
@@ -145,7 +153,7 @@ impl Blocks {
         in_force.flat_map(move |(Incident { outline, .. }, until)| {
             let rules = self.rule_terms.safe(outline, &self.spared);
             rules
-                .filter(move |it| it.networks.is_empty() || it.networks.iter().any(holds))
+                .filter(move |it| it.rule.networks.is_empty() || it.rule.networks.iter().any(holds))
                 .map(move |it| (it, outline, until))
         })
     }
@@ -156,7 +164,8 @@ impl Blocks {
 
     #[cfg(test)]
     pub fn lasting(block_for: Millis) -> Self {
-        let rule_terms = RuleTerms { block_for, max_collateral: 0.001, sites: Default::default() };
+        let rule_terms =
+            RuleTerms { block_for, max_collateral: 0.001, sites: Default::default(), holders: Default::default() };
         Self::new(ListTerms { block_for, core_only: false }, rule_terms, Spared::default())
     }
 }
@@ -165,7 +174,7 @@ impl Blocks {
 fn drop_expired(incident: &mut Incident, list: ListTerms, rules: &RuleTerms, now: Millis) -> Option<Millis> {
     let (until, rules_until) = (list.until(&incident.outline), rules.until(incident).filter(|&until| until > now));
     if rules_until.is_none() {
-        incident.outline.record.rules.clear();
+        (incident.outline.record.rules, incident.outline.record.attribute_rules) = Default::default();
     }
     incident.members.retain(|member| member.entry().is_some() && until(member.last_seen) > now);
     incident.members.all().iter().map(|member| until(member.last_seen)).chain(rules_until).min()
@@ -178,7 +187,7 @@ mod tests {
     use crate::base::time::{self, DAY, HOUR};
     use crate::config::Profile;
     use crate::decode::AllowEntries;
-    use crate::incident::alert::State;
+    use crate::incident::alert::{Rule, State};
     use crate::incident::testing::alert;
 
     impl Blocks {
@@ -359,7 +368,7 @@ mod tests {
         blocks.add_now(&record(State::Opened, 0, &[(&long, 0.0), ("a", 0.0)]), 0);
         assert_eq!(blocks.marks()[0].host, None);
         for format in [Format::Nginx, Format::Haproxy, Format::Cloudflare] {
-            let file = format.render(&blocks.marks(), &[]);
+            let file = format.render(&blocks.marks(), &[], blocks.holders());
             assert_eq!((file.rules, file.left_out), (1, 1), "{format:?}");
         }
     }

@@ -48,6 +48,8 @@ pub struct Attributes<'a> {
     pub country: &'a str,
     /// Whether the site's own protection answered.
     pub blocked: Option<bool>,
+    /// Whether it came from the ranges of the crawler that it claims to be. None unless `--verify-crawler` can tell.
+    pub is_verified: Option<bool>,
 }
 
 /// How a sign-in ended.

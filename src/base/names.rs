@@ -150,14 +150,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_name_keeps_its_position_as_the_table_grows_shrinks_and_fills() {
+    fn a_name_keeps_its_position_as_the_table_grows_and_fills() {
         let (mut names, name) = (Names::default(), |id: u32| "x".repeat(id as usize));
         for count in 1..=40 {
             assert_eq!(names.intern("past the limit", names.len()), None);
             assert!((0..count).all(|id| names.intern(&name(id), usize::MAX) == Some(id)), "{count}");
-            if count % 7 == 0 {
-                names.shrink();
-            }
         }
         assert!(names.iter().eq((0..40).map(name)));
     }

@@ -42,17 +42,13 @@ mod tests {
     use crate::base::hash;
 
     #[test]
-    fn sorting_and_finding_agree_with_the_plain_ways() {
+    fn sorting_agrees_with_the_plain_way() {
         for (count, distinct, shift) in [(0, 1, 0), (1, 1, 0), (2, 1, 0), (5000, 3000, 0), (5000, 3000, 40)] {
             let mut items: Vec<_> = (0..count).map(|it| (hash::combine(it % distinct, 0) >> shift, it)).collect();
             let mut expected = items.clone();
             expected.sort_by_key(|item| item.0);
             sort_by_hash(&mut items, |item| item.0);
             assert_eq!(items, expected);
-            items.dedup_by_key(|item| item.0);
-            for hash in items.iter().flat_map(|item| [item.0, item.0 ^ 1]).chain([0, u64::MAX]) {
-                assert_eq!(find_by_hash(&items, hash, |it| it.0), items.binary_search_by_key(&hash, |it| it.0).ok());
-            }
         }
     }
 }

@@ -2,10 +2,13 @@
 
 use std::io::{self, Write};
 
+use indicatif::DecimalBytes;
+
+use super::reading::counted;
 use crate::act::rule_in_words;
 use crate::base::text::{printable, shortened};
 use crate::incident::Alert;
-use crate::incident::alert::{Conduct, Reason, Row, Share, WebEvidence};
+use crate::incident::alert::{Conduct, Cost, Impact, Reason, Row, Share, WebEvidence};
 
 const MEMBERS_SHOWN: usize = 6;
 /// Of paths, statuses or rows.
@@ -45,13 +48,19 @@ impl Details {
         });
         let last_seen = self.last_seen.map(|time| time.strftime("the last of them by %F %T UTC").to_string());
         let mut lines = vec![
+            ("severity", alert.severity.and_then(flag_value).unwrap_or_default()),
+            ("repeats", alert.repeats.clone().unwrap_or_default()),
             ("kind", kind_name(alert).map(|kind| kind + standing).unwrap_or_default()),
             ("closed", reason.unwrap_or_default().to_owned()),
             ("members", some_of(alert.members.iter().map(|member| member.id.clone()), alert.member_count)),
             ("seen", last_seen.unwrap_or_default()),
         ];
+        lines.extend(alert.proofs.iter().map(|proof| ("proof", proof.text.clone())));
+        lines.extend(alert.impact.iter().flat_map(impact_lines));
+        let networks = alert.networks.iter().map(|it| Share { value: it.name.clone(), share: it.share });
+        lines.push(("networks", shares(&Vec::from_iter(networks), VALUES_SHOWN)));
         lines.extend(alert.evidence.web.iter().flat_map(web_lines));
-        lines.extend(alert.rules.iter().map(|it| ("rule", rule_in_words(it))));
+        lines.extend(alert.all_rules().map(|it| ("rule", rule_in_words(&it))));
         lines.push(("score", format!("{:.2}, strength {:.2}", alert.score, alert.strength)));
         lines
     }
@@ -59,7 +68,26 @@ impl Details {
 
 /// As the record spells it.
 pub fn kind_name(alert: &Alert) -> Option<String> {
-    Some(clap::ValueEnum::to_possible_value(&alert.kind?)?.get_name().to_owned())
+    flag_value(alert.kind?)
+}
+
+fn flag_value(value: impl clap::ValueEnum) -> Option<String> {
+    Some(value.to_possible_value()?.get_name().to_owned())
+}
+
+/// `1,200 requests, 3.10 MB and 45 s of the server's time`.
+pub fn cost_in_words(Cost { requests, bytes, seconds }: Cost) -> String {
+    let bytes = bytes.map(|bytes| format!(", {}", DecimalBytes(bytes))).unwrap_or_default();
+    let seconds = seconds.map(|seconds| format!(" and {seconds:.0} s of the server's time")).unwrap_or_default();
+    format!("{}{bytes}{seconds}", counted(requests, "request"))
+}
+
+/// The accounts' names stay in the record, since this text ends up in logs.
+fn impact_lines(impact: &Impact) -> [(&'static str, String); 2] {
+    let entered = impact.accounts_entered.as_ref().map(|all| all.len() as u64).filter(|&count| count > 0);
+    let entered = entered.map(|count| format!("{}, listed in impact.accounts_entered", counted(count, "account")));
+    let cost = Cost { requests: impact.requests, bytes: impact.bytes, seconds: impact.seconds };
+    [("cost", cost_in_words(cost)), ("entered", entered.unwrap_or_default())]
 }
 
 fn web_lines(web: &WebEvidence) -> Vec<(&'static str, String)> {

@@ -128,7 +128,7 @@ impl Sink for Collector {
 fn busiest_key(paths: &[PathBuf], detection: &Detection, input: &Input) -> anyhow::Result<Vec<Pane>> {
     let blocks = Blocks::open(paths, Some(detection.profile), input)?;
     let (collectors, report) = files::read_events(blocks, || Collector(PaneBuilder::new(detection)))?;
-    reading::account(&report, Some(detection.profile), "Skipped")?;
+    reading::account(&report, Some(detection.profile), "Skipped", &mut Default::default())?;
     let mut keys: BTreeMap<String, BTreeMap<i64, Pane>> = BTreeMap::new();
     for pane in collectors.into_iter().flat_map(|mut collector| collector.0.drain()) {
         let panes = keys.entry(pane.key.clone()).or_default();

@@ -8,6 +8,7 @@ mod details;
 mod disorder;
 mod eval;
 mod event_line;
+mod explain;
 mod reading;
 mod replay;
 mod sample;

@@ -11,6 +11,17 @@ use crate::config::{Detection, Profile};
 use crate::decode::{EdgeShare, Extent, Overview};
 use crate::files::Report;
 
+/// What has been said on standard error, which a report repeats.
+#[derive(Default)]
+pub struct Warnings(pub Vec<String>);
+
+impl Warnings {
+    pub fn say(&mut self, warning: String) {
+        eprintln!("{warning}");
+        self.0.push(warning);
+    }
+}
+
 /// `1 line`, `2,048 lines`.
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
@@ -34,7 +45,12 @@ pub fn bad_values(count: u64) -> String {
 
 /// Says on standard error what was left out, and fails if that was everything.
 /// `skipped` begins the sentence about unreadable lines.
-pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyhow::Result<()> {
+pub fn account(
+    report: &Report,
+    profile: Option<Profile>,
+    skipped: &str,
+    warnings: &mut Warnings,
+) -> anyhow::Result<()> {
     let mut examples = String::new();
     for line in &report.first_skipped {
         write!(examples, "\n  {}:{}: {}\n    {}", printable(&line.file), line.line, line.reason, line.excerpt)?;
@@ -57,10 +73,14 @@ pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyh
     }
     if report.skipped > 0 {
         let which = if report.skipped > report.first_skipped.len() as u64 { ". The first" } else { "" };
-        eprintln!("{skipped} {} of {}{which}:{examples}", HumanCount(report.skipped), counted(report.lines, "line"));
+        let count = format!("{skipped} {} of {}", HumanCount(report.skipped), counted(report.lines, "line"));
+        // The lines themselves can hold secrets, and a report is passed around.
+        eprintln!("{count}{which}:{examples}");
+        warnings.0.push(count + ".");
     }
     if report.dropped.bad_attributes > 0 {
         eprintln!("{}:", bad_values(report.dropped.bad_attributes));
+        warnings.0.push(bad_values(report.dropped.bad_attributes) + ".");
         for line in &report.first_bad_attributes {
             eprintln!("  {}:{}: {}", printable(&line.file), line.line, line.reason);
         }
@@ -71,21 +91,21 @@ pub fn account(report: &Report, profile: Option<Profile>, skipped: &str) -> anyh
         (report.dropped.ignored_paths, "on ignored paths"),
     ] {
         if count > 0 {
-            eprintln!("Left out {} {why}.", counted(count, "event"));
+            warnings.say(format!("Left out {} {why}.", counted(count, "event")));
         }
     }
     let share = EdgeShare { edges: report.dropped.edges, others: report.events };
     if share.is_most() {
-        eprintln!("Warning: {share}.");
+        warnings.say(format!("Warning: {share}."));
     }
     Ok(())
 }
 
 /// Says on standard error what is implausible about the whole input, of which each thread has seen a share.
-pub fn warn(shares: Vec<Overview>, detection: &Detection, windows: u64, has_found: bool) {
+pub fn warn(shares: Vec<Overview>, detection: &Detection, windows: u64, has_found: bool, warnings: &mut Warnings) {
     let Some(overview) = shares.into_iter().reduce(Overview::merged) else { return };
     let shortage = shortage(&overview, detection, Some(windows)).filter(|_| !has_found);
     for warning in overview.warnings(Extent::Whole).into_iter().chain(shortage) {
-        eprintln!("Warning: {warning}.");
+        warnings.say(format!("Warning: {warning}."));
     }
 }

@@ -33,7 +33,7 @@ pub fn run(args: ReplayArgs) -> anyhow::Result<()> {
     let (connection, input) = (args.connection.check()?, Input::of_format(&args.format, args.profile)?);
     let input = files::with_volumes(input, args.format.volumes.as_deref())?;
     let (records, report) = files::read_records(Blocks::open(&args.files, args.profile, &input)?)?;
-    reading::account(&report, args.profile, "Could not read")?;
+    reading::account(&report, args.profile, "Could not read", &mut Default::default())?;
 
     let replayer = Replayer::connect(&connection, &args.topic)?;
     if replayer.has_created_topic {

@@ -9,14 +9,16 @@ use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 
-use super::reading::{self, counted};
+use super::explain::Explanations;
+use super::reading::{self, Warnings, counted};
 use super::summary::{self, Summary};
 use crate::base::event::Event;
-use crate::config::{Detection, DetectionArgs, InputArgs};
+use crate::base::text::printable;
+use crate::config::{Detection, DetectionArgs, InputArgs, Method, Profile};
 use crate::dashboard::{Board, page};
 use crate::decode::Overview;
 use crate::engine::{Engine, PaneBuilder};
-use crate::files::{self, Blocks, Pile, Playback, Sink};
+use crate::files::{self, Blocks, CrawlerSources, Pile, Playback, Sink};
 
 /// A thread hands its panes to the pile after this many events.
 const EVENTS_HELD: usize = 50_000;
@@ -38,6 +40,9 @@ pub struct ScanArgs {
     /// Also write the dashboard's views to this file, as one self-contained HTML page
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Web: print what this client did, how it was classed, and why it was or was not named
+    #[arg(long, value_name = "ADDRESS", conflicts_with = "output")]
+    explain: Option<String>,
     #[command(flatten)]
     detection: DetectionArgs,
     #[command(flatten)]
@@ -54,8 +59,16 @@ enum Output {
 
 pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let wants_notices = args.output == Output::Summary || args.groups.is_some() || args.report.is_some();
-    let detection = Arc::new(Detection { wants_notices, ..args.detection.check()? });
+    let detection = Detection { wants_notices, ..args.detection.check()? };
     let input = files::load_input(&args.input, detection.profile)?.with_bar(detection.pane);
+    let can_explain = (detection.profile, detection.method) == (Profile::Web, Method::Auto);
+    ensure!(args.explain.is_none() || can_explain, "--explain needs --profile web and --method auto");
+    let explained = args.explain.as_ref().map(|address| input.clients.identify(address, "")).transpose();
+    let explained = explained.context("--explain needs an address or a host name")?.map(String::from);
+    let detection = Arc::new(Detection { explained, ..detection.with_sites(&args.input.site, input.geo.names()) });
+    let mut warnings = Warnings::default();
+    let (_, unread) = CrawlerSources::load(&args.input.verify_crawler, input.crawlers.clone())?;
+    unread.into_iter().for_each(|warning| warnings.say(format!("Warning: {warning}.")));
     let blocks = Blocks::open(&args.files, Some(detection.profile), &input)?;
     let outputs = [("groups", &args.groups), ("scores", &args.scores), ("report", &args.report)];
     for [(flag, path), (other_flag, other)] in [[0, 1], [0, 2], [1, 2]].map(|pair| pair.map(|index| outputs[index])) {
@@ -80,15 +93,20 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     engine.set_allowed(input.allowed.predicate());
     let pile = pile.into_inner().unwrap_or_else(PoisonError::into_inner);
     let playback = Playback::new(engine, detection.budget, pile, report.times.map(|(_, latest)| latest));
-    reading::account(&report, Some(detection.profile), "Skipped")?;
+    reading::account(&report, Some(detection.profile), "Skipped", &mut warnings)?;
 
     let mut out = BufWriter::new(io::stdout().lock());
-    let mut summary = Summary::default();
+    let (mut summary, mut explanations) = (Summary::default(), Explanations::default());
     let progress = files::progress_bar(None, "comparing: {human_pos} windows");
     let (mut windows_cut, mut has_found) = (0, false);
-    let refused = playback.play(|output| -> anyhow::Result<()> {
+    let refused = playback.play(|mut output| -> anyhow::Result<()> {
         progress.inc(output.scores.len() as u64);
         windows_cut += output.scores.iter().filter(|score| score.left_out > 0).count() as u64;
+        output.explanation.take().into_iter().for_each(|latest| explanations.add(latest));
+        for (score, trouble) in output.scores.iter().filter_map(|score| Some((score, score.trouble.as_ref()?))) {
+            let (key, end) = (printable(&score.key), &score.window.end);
+            progress.suspend(|| warnings.say(format!("Warning: on {key} by {end}, {}.", printable(trouble))));
+        }
         has_found |= !output.alerts.is_empty();
         if let Some(file) = &mut groups {
             write_lines(&mut file.writer, &output.notices).with_context(|| file.failure())?;
@@ -111,22 +129,25 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let refused = refused.with_context(pile_failure)??;
     let windows = progress.position();
     drop(progress);
-    reading::warn(overviews, &detection, windows, has_found);
+    reading::warn(overviews, &detection, windows, has_found, &mut warnings);
     if refused > 0 {
         let events = counted(refused, "event");
-        eprintln!("Left out {events} past --max-keys, --max-rows, --max-columns or --memory.");
+        warnings.say(format!("Left out {events} past --max-keys, --max-rows, --max-columns or --memory."));
     }
     if windows_cut > 0 {
-        eprintln!("Compared only a part of {} past --max-rows or --max-columns.", counted(windows_cut, "window"));
+        let windows = counted(windows_cut, "window");
+        warnings.say(format!("Compared only a part of {windows} past --max-rows or --max-columns."));
     }
     for file in groups.iter_mut().chain(&mut scores) {
         file.writer.flush().with_context(|| file.failure())?;
     }
     if let Some((file, board)) = &mut page {
-        let html = page::report(board, &input.allowed.current(), &summary::scanned(&detection, &report));
+        let html = page::report(board, &input.allowed.current(), &summary::scanned(&detection, &report), &warnings.0);
         file.writer.write_all(html.as_bytes()).and_then(|()| file.writer.flush()).with_context(|| file.failure())?;
     }
-    if args.output == Output::Summary {
+    if let Some(client) = &detection.explained {
+        explanations.write(&mut out, client)?;
+    } else if args.output == Output::Summary {
         summary.write(&mut out, &detection, &report, args.report.as_deref())?;
     }
     Ok(out.flush()?)

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::details::{Details, kind_name};
+use super::details::{Details, cost_in_words, kind_name};
 use super::reading::counted;
 use crate::base::event::DEFAULT_KEY;
 use crate::base::text::printable;
@@ -14,7 +14,7 @@ use crate::config::{Detection, Profile};
 use crate::engine::Output;
 use crate::files::Report;
 use crate::incident::Alert;
-use crate::incident::alert::State;
+use crate::incident::alert::{Cost, State};
 
 const NOTICES_SHOWN: usize = 5;
 
@@ -58,7 +58,7 @@ impl Entry {
         let latest = &mut self.latest.alert;
         // The closing record has no rules, and does not say why it was an incident.
         if latest.state == State::Closed {
-            latest.rules = before.rules;
+            (latest.rules, latest.attribute_rules) = (before.rules, before.attribute_rules);
             if latest.member_count == before.member_count {
                 latest.summary = before.summary;
             }
@@ -91,7 +91,9 @@ impl Summary {
         report: &Report,
         page: Option<&Path>,
     ) -> io::Result<()> {
-        for (number, incident) in (1..).zip(&self.incidents.all) {
+        let mut ranked = Vec::from_iter(&self.incidents.all);
+        ranked.sort_by_key(|it| Reverse((it.latest.alert.severity, it.latest.alert.member_count)));
+        for (number, incident) in (1..).zip(ranked) {
             writeln!(out, "Incident {number}{}", incident.where_and_when(detection))?;
             incident.latest.write(out)?;
         }
@@ -106,11 +108,23 @@ impl Summary {
         } else if self.windows == 0 {
             writeln!(out, "That is too little to fill a window: give more data, or a shorter --window.")?;
         }
+        if let Some(saved) = self.saved().filter(|saved| saved.requests > 0) {
+            writeln!(out, "Blocking each address once it was named would have saved {}.", cost_in_words(saved))?;
+        }
         match page {
             Some(path) => writeln!(out, "The report is in {}.", printable(&path.to_string_lossy())),
             None if self.incidents.all.is_empty() => Ok(()),
             None => writeln!(out, "For every member and the evidence, add --report report.html or --output jsonl."),
         }
+    }
+
+    fn saved(&self) -> Option<Cost> {
+        let costs = self.incidents.all.iter().filter_map(|it| Some(it.latest.alert.impact.as_ref()?.after_naming));
+        costs.reduce(|a, b| Cost {
+            requests: a.requests.saturating_add(b.requests),
+            bytes: a.bytes.into_iter().chain(b.bytes).reduce(u64::saturating_add),
+            seconds: a.seconds.into_iter().chain(b.seconds).reduce(|a, b| a + b),
+        })
     }
 
     fn write_notices(&self, out: &mut impl Write, detection: &Detection) -> io::Result<()> {

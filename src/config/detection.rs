@@ -1,11 +1,14 @@
 //! The settings that decide which alerts a stream gives.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize};
 
-use super::{Budget, Kind};
+use super::{Budget, Kind, Sensitivity, SiteSetting, SiteValue};
 use crate::base::time::{DAY, HOUR, MINUTE, Millis, SECOND, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
@@ -45,10 +48,23 @@ pub enum Sign {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Sensitivity {
-    Low,
-    Normal,
-    High,
+pub enum MemberLists {
+    /// Everyone the incident has named
+    All,
+    /// Those that have joined or acted since its last record
+    New,
+}
+
+/// Says who runs a client's network.
+#[derive(Clone)]
+pub struct NetworkNames(pub Arc<Lookup>);
+
+type Lookup = dyn Fn(&str) -> Option<String> + Send + Sync;
+
+impl fmt::Debug for NetworkNames {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("NetworkNames")
+    }
 }
 
 macro_rules! display_as_flag_value {
@@ -95,7 +111,10 @@ pub struct DetectionArgs {
     /// The correlation from which columns count as alike, between 0 and 1
     #[arg(long, default_value_t = 0.7, value_name = "CORRELATION")]
     pub threshold: f32,
-    /// Seeds the sampling
+    /// Web: whom an `updated` record lists
+    #[arg(long, default_value = "all")]
+    pub members: MemberLists,
+    /// Chooses whose detail is kept under load. Set a secret one, so that no attacker can work that out
     #[arg(long, default_value_t = 0, value_name = "NUMBER")]
     pub seed: u64,
     /// The most memory to take. Past it, the least useful data is given up, and counted
@@ -153,7 +172,13 @@ pub struct Detection {
     pub profile: Profile,
     pub method: Method,
     pub sensitivity: Sensitivity,
+    /// The sites that have their own.
+    pub sensitivities: Arc<BTreeMap<String, Sensitivity>>,
     pub alert_on: Vec<Kind>,
+    pub members: MemberLists,
+    pub network_names: NetworkNames,
+    /// The client whose treatment is to be explained.
+    pub explained: Option<String>,
     /// Shortest first, and never empty. The market has one.
     pub windows: Vec<Sliding>,
     /// The length of a pane: a bar, or the longest time that divides every step.
@@ -162,7 +187,7 @@ pub struct Detection {
     pub tick: Millis,
     /// The market's bars are a day long only because no `--bar` was given.
     pub is_bar_assumed: bool,
-    pub listings: std::sync::Arc<super::listings::Listings>,
+    pub listings: Arc<super::listings::Listings>,
     pub sign: Sign,
     pub threshold: f32,
     pub seed: u64,
@@ -226,7 +251,11 @@ impl DetectionArgs {
             profile: self.profile,
             method: self.method,
             sensitivity: self.sensitivity,
+            sensitivities: Arc::default(),
             alert_on: self.alert_on.clone(),
+            members: if self.profile == Profile::Web { self.members } else { MemberLists::All },
+            network_names: NetworkNames(Arc::new(|_| None)),
+            explained: None,
             windows,
             pane,
             tick: pane / ticks,
@@ -326,6 +355,22 @@ fn greatest_common_divisor(a: i64, b: i64) -> i64 {
 }
 
 impl Detection {
+    /// With what the settings of the input add.
+    pub fn with_sites(self, settings: &[SiteSetting], network_names: NetworkNames) -> Self {
+        let own = settings.iter().filter_map(|setting| match setting.value {
+            SiteValue::Sensitivity(sensitivity) => Some((setting.key.clone(), sensitivity)),
+            _ => None,
+        });
+        Self { sensitivities: Arc::new(own.collect()), network_names, ..self }
+    }
+
+    /// As they hold for one site.
+    pub fn of_key(&self, key: &str) -> Cow<'_, Self> {
+        self.sensitivities
+            .get(key)
+            .map_or(Cow::Borrowed(self), |&it| Cow::Owned(Self { sensitivity: it, ..self.clone() }))
+    }
+
     pub fn longest(&self) -> Sliding {
         self.windows[self.windows.len() - 1]
     }

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
+use super::site::SiteSetting;
+
 pub const DEFAULT_IPV6_PREFIX: u8 = 64;
 pub const DEFAULT_MAX_RECORD_BYTES: usize = 8 << 20;
 pub const DEFAULT_MAX_NESTING: usize = 32;
@@ -86,4 +88,10 @@ pub struct InputArgs {
     /// A path whose requests do not count, such as /healthz or /status/*. Repeatable
     #[arg(long, value_delimiter = ',', value_name = "PATH")]
     pub ignore_path: Vec<String>,
+    /// A client with NAME in its user agent must be in these published ranges. `cad run` reads them again daily. Repeatable
+    #[arg(long, value_name = "NAME=FILE|URL")]
+    pub verify_crawler: Vec<String>,
+    /// One site's own sensitivity, allow, ignore-path or alias, such as shop.example.alias=www.shop.example. Repeatable
+    #[arg(long, value_name = "SITE.SETTING=VALUE")]
+    pub site: Vec<SiteSetting>,
 }

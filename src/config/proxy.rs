@@ -1,14 +1,29 @@
-//! Which HTTP proxy a request goes through, by the variables as curl reads them.
+//! How an HTTP request leaves: through which proxy, by the variables as curl reads them, and trusting whom.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use ipnet::IpNet;
-use ureq::Proxy;
+use ureq::config::ConfigBuilder;
 use ureq::http::Uri;
+use ureq::typestate::AgentScope;
+use ureq::{Agent, Proxy};
 
 /// The error repeats nothing of the variable, which can hold a password.
 pub fn proxy_for(url: &Uri) -> Result<Option<Proxy>, ureq::Error> {
     choose(url, |name| std::env::var(name).ok()).map(|proxy| Proxy::new(&proxy)).transpose()
+}
+
+/// A client for `url` that trusts the system's certificate authorities.
+pub fn http_client(url: &Uri, timeout: Duration) -> Result<ConfigBuilder<AgentScope>, ureq::Error> {
+    let config = Agent::config_builder().timeout_global(Some(timeout)).proxy(proxy_for(url)?).user_agent("cad");
+    #[cfg(feature = "tls")]
+    let config = {
+        use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+        let tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(RootCerts::PlatformVerifier);
+        config.tls_config(tls.build())
+    };
+    Ok(config)
 }
 
 fn choose(url: &Uri, variable: impl Fn(&str) -> Option<String>) -> Option<String> {

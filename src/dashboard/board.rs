@@ -1,7 +1,7 @@
 //! The incidents, notices and keys that a page can show, within bounds on memory.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use serde::Serialize;
 
@@ -15,6 +15,7 @@ use crate::base::time::{self, Millis};
 use crate::config::Profile;
 use crate::incident::{Alert, Score};
 
+const MOST_TROUBLES: usize = 20;
 const MOST_KEYS: usize = 1_000;
 /// A week at the web's default step.
 const RECENT_WINDOWS: usize = 2_016;
@@ -34,7 +35,17 @@ pub struct Board {
     series: BTreeMap<String, Series>,
     /// Of the keys in `series` that have any.
     traffic: HashMap<String, Traffic>,
+    /// The latest first.
+    troubles: VecDeque<Trouble>,
     windows_kept: usize,
+}
+
+/// A time when a site or a market was itself at fault.
+#[derive(Serialize)]
+struct Trouble {
+    key: String,
+    time: String,
+    text: String,
 }
 
 #[derive(Serialize)]
@@ -48,6 +59,7 @@ pub struct Overview<'a> {
     /// In the same order.
     pub notices: Vec<Heading<'a>>,
     forgotten_notices: u64,
+    troubles: &'a VecDeque<Trouble>,
 }
 
 #[derive(Serialize)]
@@ -63,8 +75,8 @@ pub struct KeyHeading<'a> {
 impl Board {
     /// For a stream without end.
     pub fn recent(profile: Profile) -> Self {
-        let (incidents, notices, series, traffic) = Default::default();
-        Self { profile, incidents, notices, series, traffic, windows_kept: RECENT_WINDOWS }
+        let (incidents, notices, series, traffic, troubles) = Default::default();
+        Self { profile, incidents, notices, series, traffic, troubles, windows_kept: RECENT_WINDOWS }
     }
 
     /// For files, whose charts should reach back to their start.
@@ -95,6 +107,10 @@ impl Board {
         if let Some(series) = self.series.get_mut(&score.key) {
             series.add(score, self.profile, self.windows_kept);
         }
+        if let Some(text) = score.trouble.clone() {
+            self.troubles.push_front(Trouble { key: score.key.clone(), time: score.window.end.clone(), text });
+            self.troubles.truncate(MOST_TROUBLES);
+        }
         for split in &score.traffic {
             self.traffic.entry(score.key.clone()).or_default().add(split, self.windows_kept);
         }
@@ -121,6 +137,7 @@ impl Board {
             forgotten_incidents: self.incidents.forgotten,
             notices: self.notices.headings(),
             forgotten_notices: self.notices.forgotten,
+            troubles: &self.troubles,
         }
     }
 

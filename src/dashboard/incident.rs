@@ -9,7 +9,7 @@ use crate::act::{self, Entry};
 use crate::base::time::{self, Millis};
 use crate::config::{Kind, Profile};
 use crate::incident::alert::{
-    AttributeRule, Evidence, Impact, Proof, Reason, RequestCount, Role, Rule, Severity, Window,
+    AttributeRule, Evidence, Example, Impact, Network, Proof, Reason, RequestCount, Role, Rule, Severity, Window,
 };
 
 /// An incident as the overview lists it.
@@ -44,6 +44,8 @@ pub struct Detail<'a> {
     rules: &'a [Rule],
     attribute_rules: &'a [AttributeRule],
     former_rules: &'a [Rule],
+    networks: &'a [Network],
+    examples: &'a [Example],
     evidence: &'a Evidence,
     timeline: Vec<RequestCount>,
 }
@@ -54,6 +56,8 @@ pub struct MemberDetail {
     role: Role,
     correlation: f32,
     last_seen: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    change: Option<f32>,
     /// What a block list would hold for it, if anything.
     pub block: Option<String>,
 }
@@ -93,6 +97,8 @@ impl<'a> Detail<'a> {
             rules: &record.rules,
             attribute_rules: &record.attribute_rules,
             former_rules,
+            networks: &record.networks,
+            examples: &record.examples,
             evidence: &record.evidence,
             timeline,
         }
@@ -111,7 +117,7 @@ impl MemberDetail {
         let may_block = |entry: Entry| !outline.is_dismissed() && !act::is_private(entry.network()) && !is_spared(&id);
         let block = member.entry().is_some_and(may_block).then(|| id.clone());
         let (role, correlation) = (member.role, member.correlation);
-        Self { id, role, correlation, last_seen: member.last_seen.map(time::rfc3339), block }
+        Self { id, role, correlation, change: member.change(), last_seen: member.last_seen.map(time::rfc3339), block }
     }
 }
 

@@ -64,6 +64,7 @@ struct Whole<'a> {
 #[derive(Serialize)]
 struct Report<'a, Overview, Scores, Traffic> {
     scanned: &'a str,
+    warnings: &'a [String],
     overview: Overview,
     incidents: Vec<Whole<'a>>,
     notices: Vec<Whole<'a>>,
@@ -72,7 +73,7 @@ struct Report<'a, Overview, Scores, Traffic> {
 }
 
 /// One file with the answers that the API would give. `scanned` says what was read.
-pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
+pub fn report(board: &Board, allowed: &AllowList, scanned: &str, warnings: &[String]) -> String {
     let overview = board.overview();
     let wholes = |shelf, headings: &[Heading<'_>]| {
         let is_spared = |entry: &str| allowed.contains(entry);
@@ -84,7 +85,7 @@ pub fn report(board: &Board, allowed: &AllowList, scanned: &str) -> String {
         (wholes(Shelf::Incidents, &overview.incidents), wholes(Shelf::Notices, &overview.notices));
     let scores: Vec<_> = overview.keys.iter().take(KEYS_CHARTED).map(|it| (it.key, board.points(it.key))).collect();
     let traffic: Vec<_> = overview.keys.iter().take(KEYS_CHARTED).map(|it| (it.key, board.traffic(it.key))).collect();
-    let data = serde_json::to_string(&Report { scanned, overview, incidents, notices, scores, traffic });
+    let data = serde_json::to_string(&Report { scanned, warnings, overview, incidents, notices, scores, traffic });
     // Without `<`, no text can end the element.
     let data = data.expect("a report has no map whose keys are not text").replace('<', "\\u003c");
     let imports: BTreeMap<_, _> =

@@ -6,12 +6,14 @@ use jiff::tz::TimeZone;
 
 use super::address::allow::Allowed;
 use super::address::client::ClientRules;
+use super::address::crawlers::Crawlers;
 use super::address::geo::Geo;
 use super::address::network::Networks;
 use super::error::BadAttribute;
 use super::guess::survey::LineFormat;
 use super::guess::unused::Unused;
 use super::shapes::catalog::Shapes;
+use super::sites::Sites;
 use super::volumes::Volumes;
 use crate::base::time::{DAY, Millis};
 use crate::config::{DEFAULT_IPV6_PREFIX, DEFAULT_MAX_NESTING, DEFAULT_MAX_RECORD_BYTES, DateOrder, DecimalMark};
@@ -25,6 +27,8 @@ pub struct Input {
     pub clients: ClientRules,
     pub allowed: Allowed,
     pub geo: Geo,
+    pub crawlers: Crawlers,
+    pub sites: Arc<Sites>,
     pub volumes: Arc<Volumes>,
     pub line_format: LineFormat,
     pub ignored_paths: Vec<String>,
@@ -47,8 +51,8 @@ impl Input {
 
     /// For trying records out: it leaves none out, and has no effect on any warning.
     pub fn for_trial(&self) -> Self {
-        let Self { allowed, geo, ignored_paths, unused, first_bad_attribute, .. } = Self::default();
-        Self { allowed, geo, ignored_paths, unused, first_bad_attribute, ..self.clone() }
+        let Self { allowed, sites, geo, ignored_paths, unused, first_bad_attribute, .. } = Self::default();
+        Self { allowed, sites, geo, ignored_paths, unused, first_bad_attribute, ..self.clone() }
     }
 }
 
@@ -60,6 +64,8 @@ impl Default for Input {
             clients: ClientRules { trusted_proxies: Networks::default(), ipv6_prefix: DEFAULT_IPV6_PREFIX },
             allowed: Allowed::default(),
             geo: Geo::default(),
+            crawlers: Crawlers::default(),
+            sites: Arc::default(),
             volumes: Arc::default(),
             line_format: LineFormat::default(),
             ignored_paths: Vec::new(),

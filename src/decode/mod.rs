@@ -27,6 +27,7 @@ mod input;
 mod overview;
 mod settings;
 mod shapes;
+mod sites;
 mod syntax;
 mod table;
 #[cfg(test)]
@@ -34,6 +35,7 @@ pub mod tests;
 mod volumes;
 
 pub use address::allow::{AllowEntries, AllowList, Allowed};
+pub use address::crawlers::{Crawler, Crawlers};
 pub use address::edges::{EdgeShare, cdn_ranges};
 pub use address::geo::{Geo, GeoDatabase};
 pub use address::network::{NAT64, network, true_client};

@@ -15,7 +15,8 @@ use super::guess::unused::Unused;
 use super::input::Input;
 use super::shapes::catalog::Shapes;
 use super::shapes::shape::Shape;
-use crate::config::{FormatArgs, InputArgs, Profile, SettingError, refuse};
+use super::sites::Sites;
+use crate::config::{EXPECTED_PATH, FormatArgs, InputArgs, Profile, SettingError, is_a_path_pattern, refuse};
 
 /// The JSON parser's own limit is 128.
 const DEEPEST_NESTING: usize = 100;
@@ -49,16 +50,11 @@ impl Input {
         if !(16..=128).contains(&args.ipv6_prefix) {
             return refuse("ipv6-prefix", args.ipv6_prefix, "must be from 16 to 128");
         }
-        if let Some(path) = args
-            .ignore_path
-            .iter()
-            .find(|path| !path.starts_with('/') || path.trim_end_matches('*').contains(['*', '?']))
-        {
-            return refuse(
-                "ignore-path",
-                path,
-                "expected a path without a query, such as /healthz, or the start of one, such as /status/*",
-            );
+        if let Some(path) = args.ignore_path.iter().find(|path| !is_a_path_pattern(path)) {
+            return refuse("ignore-path", path, EXPECTED_PATH);
+        }
+        if let Some(setting) = args.site.first().filter(|_| profile == Profile::Market) {
+            return refuse("site", setting, "prices have no sites; it is for --profile web");
         }
         if let Some(path) = args.geo.first().filter(|_| profile == Profile::Market) {
             return refuse("geo", path.display(), "prices have no addresses; it is for --profile web");
@@ -73,6 +69,7 @@ impl Input {
             clients: ClientRules { trusted_proxies, ipv6_prefix: args.ipv6_prefix },
             unused: if profile == Profile::Web { Unused::watching() } else { Unused::default() },
             ignored_paths: args.ignore_path.clone(),
+            sites: Arc::new(Sites::new(&args.site)?),
             ..Self::of_format(&args.format, Some(profile))?
         })
     }

@@ -238,7 +238,8 @@ impl Key {
         let of_stream = self.stream.iter().flat_map(|(_, stream)| stream.entries());
         let incidents =
             self.tracker.incidents().iter().map(|incident| (Entry::Incident(incident.number), incident.revision));
-        of_stream.chain(incidents).chain([(Entry::Head, 0)]).collect()
+        let precedents = self.tracker.precedents.iter().map(|precedent| (Entry::Precedent(precedent.number), 0));
+        of_stream.chain(incidents).chain(precedents).chain([(Entry::Head, 0)]).collect()
     }
 
     fn encode(&self, entry: Entry) -> Option<Vec<u8>> {
@@ -252,6 +253,7 @@ impl Key {
                 let incident = self.tracker.incidents().iter().find(|incident| incident.number == number)?;
                 Some(encode(&(incident, incident.assessment())))
             }
+            Entry::Precedent(number) => self.tracker.precedents.iter().find(|it| it.number == number).map(encode),
             _ => self.stream.as_ref()?.1.encode(entry),
         }
     }
@@ -301,6 +303,7 @@ impl Key {
                     2 => stored.decode()?,
                     _ => stored.decode().map(|(incident, assessment): (Incident, _)| incident.with(assessment))?,
                 }),
+                (Entry::Precedent(_), _) => key.tracker.precedents.push(stored.decode()?),
                 (Entry::Look, _) => {}
                 (Entry::Part(start, count), _) => {
                     let part = Part::decode(detection, &stored)?;

@@ -8,7 +8,7 @@ use crate::base::hash;
 use crate::base::time::{DAY, Millis};
 use crate::config::{Detection, Kind, Sliding};
 use crate::engine::{Body, BodyRef};
-use crate::incident::{self, Finding, Timing, Tracker};
+use crate::incident::{self, Finding, Score, Timing, Tracker};
 use crate::market::{self, Bars, Prices, Window};
 
 pub struct Market {
@@ -72,7 +72,8 @@ impl Market {
             }
             let Some((search, window)) = couplings else { return };
             let examination = window.examine(search, tracker);
-            output.scores.push(incident::score(tracker.key(), window.span(), &examination));
+            let trouble = self.bars.suspect_data(detection.windows[0].step as usize);
+            output.scores.push(Score { trouble, ..incident::score(tracker.key(), window.span(), &examination) });
             for verdict in examination.verdicts {
                 if let Some(kind) = window.kind_of(&verdict) {
                     file(tracker, Finding::coupling(detection, &window, kind, verdict, timing));
@@ -95,11 +96,18 @@ fn timing(detection: &Detection, progress: &Progress) -> Timing {
 
 /// However the whole market shows that it is moving, that is one notice.
 fn file(tracker: &mut Tracker, finding: Finding) {
-    if finding.kind == Kind::Market {
+    let window = finding.window.clone();
+    let number = if finding.kind == Kind::Market {
         let notice = tracker.open().find(|incident| incident.kind == Kind::Market).map(|incident| incident.number);
-        tracker.add(notice, finding);
+        tracker.add(notice, finding)
     } else {
-        tracker.observe(finding, None);
+        tracker.observe(finding, None)
+    };
+    if let Some(incident) = number.and_then(|number| tracker.get_mut(number)) {
+        if std::env::var_os("W").is_some() {
+            eprintln!("W {} {}", incident.id(), incident.intensity());
+        }
+        incident.raise_severity(market::severity(incident), window);
     }
 }
 

@@ -172,14 +172,14 @@ impl Engine {
         let mut output = Output::default();
         if let Some((due, name)) = self.agenda.first().filter(|next| next.0 <= self.closed_until).cloned() {
             let (name, mut key) = self.take(&name)?;
-            key.advance(&self.detection, due - key.delay().length(), &mut output);
+            key.advance(&self.detection.of_key(&name), due - key.delay().length(), &mut output);
             self.put(name, key);
         } else if matches!(until, Until::End(_)) {
             let name = self.keys.range((self.flushed_to.clone(), Bound::Unbounded)).next()?.0.clone();
             let (name, mut key) = self.take(&name)?;
             // At the end nothing is waited for. What that makes due comes before the key's flush.
             if !key.set_delay(Delay::default()) {
-                key.flush(&self.detection, &mut output);
+                key.flush(&self.detection.of_key(&name), &mut output);
                 self.flushed_to = Bound::Excluded(name.clone());
             }
             self.put(name, key);

@@ -111,11 +111,13 @@ impl Stream for Site {
 
     fn advance(&mut self, detection: &Detection, progress: &mut Progress, tracker: &mut Tracker, output: &mut Output) {
         output.scores.extend(self.examine(detection, (progress.now, progress.latest), Occasion::Due, tracker));
+        output.explanation = self.explain(detection, progress.now, tracker);
         tracker.publish(progress.now, &mut output.alerts);
     }
 
     fn flush(&mut self, detection: &Detection, progress: &Progress, tracker: &mut Tracker, output: &mut Output) {
         output.scores.extend(self.examine(detection, (progress.now, progress.latest), Occasion::Flush, tracker));
+        output.explanation = self.explain(detection, progress.now, tracker);
         tracker.flush(progress.now, &mut output.alerts);
     }
 

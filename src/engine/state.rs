@@ -40,6 +40,7 @@ pub enum Entry {
     Acquaintances(Millis),
     Campaign(u64),
     Incident(u64),
+    Precedent(u64),
     Look,
     /// What one commit added to a pane that is still open, by the pane's start and a count.
     Part(Millis, u32),
@@ -61,6 +62,7 @@ impl Entry {
             Self::Acquaintances(end) => format!("acquaintances:{end}/{key}"),
             Self::Campaign(number) => format!("campaign:{number}/{key}"),
             Self::Incident(number) => format!("incident:{number}/{key}"),
+            Self::Precedent(number) => format!("precedent:{number}/{key}"),
             Self::Look => format!("look/{key}"),
             Self::Part(start, count) => format!("part:{start}:{count}/{key}"),
         }
@@ -81,6 +83,7 @@ impl Entry {
             ["acquaintances", end] => Self::Acquaintances(end.parse().ok()?),
             ["campaign", number] => Self::Campaign(number.parse().ok()?),
             ["incident", number] => Self::Incident(number.parse().ok()?),
+            ["precedent", number] => Self::Precedent(number.parse().ok()?),
             ["look"] => Self::Look,
             ["part", start, count] => Self::Part(start.parse().ok()?, count.parse().ok()?),
             _ => return None,

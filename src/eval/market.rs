@@ -9,8 +9,8 @@ use rand_distr::StandardNormal;
 
 use super::contestant::Contestant;
 use super::fraudar;
-use super::scenario::Plan;
-use super::scene::{self, Census, Members, Outcome, Scene, Stage, Unfit};
+use super::scenario::{Census, Plan};
+use super::scene::{self, Members, Outcome, Scene, Stage, Unfit};
 use crate::base::hash;
 use crate::base::time::Millis;
 use crate::config::{Detection, Kind, Method, Profile};

@@ -6,8 +6,8 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use serde::Serialize;
 
-use super::scene::Census;
 use crate::config::Profile;
+use crate::correlation::Columns;
 
 const LEAST_MEMBERS: usize = 10;
 
@@ -66,6 +66,21 @@ impl Scenario {
 impl fmt::Display for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// A window as the paper's methods see it.
+#[derive(Clone, Copy)]
+pub struct Census {
+    pub profile: Profile,
+    pub columns: usize,
+    pub mean_magnitude: f32,
+}
+
+impl Census {
+    pub fn new(profile: Profile, matrix: &impl Columns) -> Self {
+        let mean_magnitude = matrix.magnitudes().iter().sum::<f32>() / matrix.len().max(1) as f32;
+        Self { profile, columns: matrix.len(), mean_magnitude }
     }
 }
 

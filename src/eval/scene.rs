@@ -5,10 +5,10 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::seq::SliceRandom;
 
 use super::contestant::Contestant;
-use super::scenario::Plan;
+use super::scenario::{Census, Plan};
 use crate::base::hash;
 use crate::base::time::Span;
-use crate::config::{Detection, Profile};
+use crate::config::Detection;
 use crate::correlation::{Columns, principal};
 use crate::incident::Examination;
 use crate::incident::Tracker;
@@ -62,21 +62,6 @@ pub trait Scene: Clone + Send {
     }
 
     fn run(&self, contestant: &Contestant, seed: u64) -> Outcome;
-}
-
-/// A window as the paper's methods see it.
-#[derive(Clone, Copy)]
-pub struct Census {
-    pub profile: Profile,
-    pub columns: usize,
-    pub mean_magnitude: f32,
-}
-
-impl Census {
-    pub fn new(profile: Profile, matrix: &impl Columns) -> Self {
-        let mean_magnitude = matrix.magnitudes().iter().sum::<f32>() / matrix.len().max(1) as f32;
-        Self { profile, columns: matrix.len(), mean_magnitude }
-    }
 }
 
 pub struct Outcome {

@@ -2,6 +2,7 @@
 
 mod allow;
 mod blocks;
+mod crawlers;
 mod error;
 mod events;
 mod follow;
@@ -18,6 +19,7 @@ mod volumes;
 
 pub use allow::{AllowSources, load_input};
 pub use blocks::Blocks;
+pub use crawlers::CrawlerSources;
 pub use events::{Report, Sink, read_events};
 pub use geo::follow_geo;
 pub use pile::Pile;

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use super::assessment::{Impact, Proof, Severity};
+pub use super::assessment::{Cost, Example, Impact, Network, Proof, Severity};
 pub use super::rule::{AttributeRule, Rule};
+pub use super::verdict::{Comparison, CorrelationSample};
 use crate::base::time::{self, Millis};
 use crate::config::{Kind, Method, Profile};
-pub use crate::incident::{Comparison, CorrelationSample};
 pub use crate::paper::{Role, Scores};
 
 pub const SCHEMA_VERSION: u32 = 1;
@@ -50,7 +50,8 @@ pub struct Alert {
     /// In an `updated` record, how many of them have joined since the record before. Else 0.
     #[serde(default)]
     pub new_members: usize,
-    /// Everyone the incident has named so far, or this part's share of them.
+    /// Everyone the incident has named so far, or this part's share of them. With `--members new`, an `updated` record
+    /// has only those that have joined or acted since the record before.
     pub members: Vec<Member>,
     /// Web: what stops the group's next requests. They replace the incident's earlier rules. Empty when no rule is
     /// safe, and in a `closed` record.
@@ -72,6 +73,12 @@ pub struct Alert {
     /// The `incident_id` of an earlier incident of the same group.
     #[serde(default)]
     pub repeats: Option<String>,
+    /// Web: the networks of most members, where the log or `--geo` gives them.
+    #[serde(default)]
+    pub networks: Vec<Network>,
+    /// Web: a few of the members' requests.
+    #[serde(default)]
+    pub examples: Vec<Example>,
     pub evidence: Evidence,
     /// Counts from 1. Parts differ only in `id`, `part` and `members`.
     #[cfg_attr(test, schemars(range(min = 1)))]
@@ -81,6 +88,11 @@ pub struct Alert {
 }
 
 impl Alert {
+    /// The plain ones first.
+    pub fn all_rules(&self) -> impl Iterator<Item = AttributeRule> {
+        self.rules.iter().cloned().map(AttributeRule::from).chain(self.attribute_rules.iter().cloned())
+    }
+
     /// The few of this part's members that follow the group's pattern best, which say what a group of symbols is.
     pub fn closest_members(&self) -> Vec<Member> {
         const FEW: usize = 5;
@@ -303,7 +315,8 @@ pub struct Score {
     /// by when a slow campaign has been named. The later one counts.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub traffic: Vec<TrafficSplit>,
-    /// Web: the site itself has begun to fail its clients, or to hide their signs. It is said once, in a sentence.
+    /// What is wrong with the source itself, in a sentence: a site has begun to fail its clients or to hide their
+    /// signs, or a market has sent suspect prices. It is said once.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trouble: Option<String>,
 }

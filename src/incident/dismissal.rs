@@ -3,11 +3,9 @@
 //! A dismissed incident publishes nothing, but stays open inside the tracker and goes on taking its group's findings.
 //! So "the same group" means for a dismissal just what it means for an incident.
 
-use serde::{Deserialize, Serialize};
-
 use super::alert::{Alert, Reason, State};
 use super::finding::Finding;
-use super::life::{Heading, Incident};
+use super::life::{Dismissal, Heading, Incident};
 use super::tracker::Tracker;
 use crate::base::hash;
 use crate::base::time::Millis;
@@ -15,13 +13,6 @@ use crate::config::Profile;
 
 /// Strangers who act like a dismissed group, and outnumber it this many times, are an attack of their own.
 const TIMES_THE_DISMISSED: usize = 10;
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Dismissal {
-    /// In event time. If the group acts later than this, its incident opens again.
-    until: Millis,
-    is_over: bool,
-}
 
 impl Incident {
     pub fn id(&self) -> &str {
@@ -88,6 +79,7 @@ impl Alert {
             members: Vec::new(),
             rules: Vec::new(),
             attribute_rules: Vec::new(),
+            examples: Vec::new(),
             part: 1,
             parts: 1,
             ..self

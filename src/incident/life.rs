@@ -5,13 +5,12 @@ use std::ops::Range;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::alert::{Row, Rule};
+use super::alert::{Row, Rule, Severity};
 use super::assessment::Assessment;
-use super::dismissal::Dismissal;
 use super::finding::{Finding, Portrait, Sighting, Timing};
 use crate::base::hash;
 use crate::base::time::Millis;
-use crate::config::{Kind, Profile};
+use crate::config::{Kind, MemberLists, Profile};
 use crate::incident::{Baseline, Signature};
 
 const MOST_SIGNATURES: usize = 8;
@@ -82,6 +81,13 @@ pub(super) struct News {
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Dismissal {
+    /// In event time. If the group acts later than this, its incident opens again.
+    pub until: Millis,
+    pub is_over: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Published {
     pub records: u64,
     pub at: i64,
@@ -96,6 +102,7 @@ pub struct Heading<'a> {
     pub is_allowed: &'a (dyn Fn(&str) -> bool + Send + Sync),
     /// The kinds that need no record.
     pub unread: &'a [Kind],
+    pub members: MemberLists,
 }
 
 impl Incident {
@@ -138,6 +145,18 @@ impl Incident {
     pub fn assess(&mut self, change: impl FnOnce(&mut Assessment)) {
         change(&mut self.assessment);
         self.revision = self.revision.wrapping_add(1);
+    }
+
+    /// A rise goes out at once, in a record about `window`.
+    pub fn raise_severity(&mut self, severity: Severity, window: Range<Millis>) {
+        if Some(severity) > self.assessment.severity {
+            self.assessment.severity = Some(severity);
+            self.note_news(window, true);
+        }
+    }
+
+    pub fn intensity(&self) -> u64 {
+        self.portrait.intensity
     }
 
     pub fn set_portrait(&mut self, kind: Kind, portrait: Portrait) {
@@ -268,10 +287,12 @@ impl Incident {
     fn enrol(&mut self, members: Vec<Sighting>, window: Range<Millis>) -> Vec<u64> {
         let (mut newcomers, mut seen) = (Vec::new(), i64::MIN);
         for member in members {
-            let known = self.members.entry(hash::text(&member.id)).or_insert_with_key(|&hash| {
+            let hash = hash::text(&member.id);
+            let known = self.members.entry(hash).or_insert_with(|| {
                 newcomers.push(hash);
-                member.clone()
+                Sighting { seen: i64::MIN, ..member.clone() }
             });
+            self.assessment.news_of.extend((member.seen > known.seen).then_some(hash));
             known.role = known.role.min(member.role);
             if member.correlation.abs() > known.correlation.abs() {
                 known.correlation = member.correlation;

@@ -5,6 +5,7 @@ mod assessment;
 mod dismissal;
 mod finding;
 mod life;
+mod precedent;
 mod publish;
 mod rule;
 #[cfg(test)]

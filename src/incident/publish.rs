@@ -6,7 +6,7 @@ use super::alert::{Alert, Member, Reason, SCHEMA_VERSION, State};
 use super::finding::{Portrait, Sighting};
 use super::life::{Heading, Incident, News, Published};
 use crate::base::time::{self, Millis};
-use crate::config::Profile;
+use crate::config::{MemberLists, Profile};
 
 /// What the members of one part may take, which leaves room for the evidence under Kafka's default limit.
 const MEMBER_BYTES_IN_A_PART: usize = 750_000;
@@ -83,6 +83,7 @@ impl Incident {
         let records = self.published.map_or(0, |published| published.records) + 1;
         self.published = Some(Published { records, at: now, intensity: self.portrait.intensity });
         self.revision = self.revision.wrapping_add(1);
+        let news_of = std::mem::take(&mut self.assessment.news_of);
         if self.is_dismissed() || heading.unread.contains(&self.kind) {
             return;
         }
@@ -94,12 +95,15 @@ impl Incident {
             role: *role,
             correlation: *correlation,
             last_seen: (heading.profile == Profile::Web).then(|| written(now.min(*seen))),
-            change: self.assessment.changes.get(id).copied(),
+            change: None,
         };
-        let mut members: Vec<Member> =
-            self.members.values().filter(|member| !(heading.is_allowed)(&member.id)).map(member).collect();
+        let mut named = Vec::from_iter(self.members.iter().filter(|(_, member)| !(heading.is_allowed)(&member.id)));
+        let member_count = named.len();
+        if state == State::Updated && heading.members == MemberLists::New {
+            named.retain(|(hash, _)| news_of.contains(hash));
+        }
+        let mut members = Vec::from_iter(named.into_iter().map(|named| named.1).map(member));
         members.sort_unstable_by(|a, b| a.id.cmp(&b.id));
-        let member_count = members.len();
         let noun = noun(heading.profile, member_count);
         let mut evidence = self.portrait.evidence.clone();
         evidence.web.iter_mut().for_each(|web| web.rows.clone_from(&self.rows));
@@ -128,6 +132,9 @@ impl Incident {
             severity: self.assessment.severity,
             impact: self.assessment.impact.clone(),
             repeats: self.assessment.repeats.clone(),
+            networks: self.assessment.networks.clone(),
+            // A dismissal's record names nobody, and no record names a client on the allow-list.
+            examples: self.assessment.examples.iter().filter(|it| !(heading.is_allowed)(&it.client)).cloned().collect(),
             evidence: evidence.clone(),
             part,
             parts,

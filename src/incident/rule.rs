@@ -23,7 +23,7 @@ pub struct Rule {
     /// The share of the group's requests that the rule matches.
     #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub covers: f64,
-    /// The share of the site's people that it would have hit.
+    /// The share of the site's people and honest programs that it would have hit.
     #[cfg_attr(test, schemars(range(min = 0, max = 1)))]
     pub collateral: f64,
 }
@@ -39,6 +39,12 @@ pub struct AttributeRule {
     pub fingerprints: Vec<String>,
     /// The numbers of networks. Empty for any.
     pub asns: Vec<u32>,
+}
+
+impl From<Rule> for AttributeRule {
+    fn from(rule: Rule) -> Self {
+        Self { rule, ..Self::default() }
+    }
 }
 
 /// Stores attribute rules as tuples, since the stored format cannot flatten.

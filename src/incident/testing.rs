@@ -23,6 +23,8 @@ pub fn alert(incident: &str, state: State, window: Range<Millis>, members: &[&st
         severity: None,
         impact: None,
         repeats: None,
+        networks: Vec::new(),
+        examples: Vec::new(),
         key: "example.org".to_owned(),
         window: window.clone().into(),
         summary: format!("{} addresses request / alike", members.len()),

@@ -9,18 +9,21 @@ use foldhash::HashMap;
 use super::alert::{Alert, Reason};
 use super::finding::{Finding, Sighting};
 use super::life::{Heading, Incident};
+use super::precedent::Precedent;
 use crate::base::hash;
 use crate::base::time::Millis;
-use crate::config::{Detection, Kind, Profile};
+use crate::config::{Detection, Kind, MemberLists, Profile};
 use crate::incident::{Baseline, Known, Standing};
 
 const MOST_INCIDENTS: usize = 100;
+const MOST_PRECEDENTS: usize = 2 * MOST_INCIDENTS;
 const MOST_MEMBERS: usize = 500_000;
 
 /// With its evidence.
 const BYTES_OF_AN_INCIDENT: usize = 12_000;
-/// With its name, and its place in the roll.
-const BYTES_OF_A_MEMBER: usize = 150;
+const BYTES_OF_A_PRECEDENT: usize = 640;
+/// With its name, and its place in the roll and in the news.
+const BYTES_OF_A_MEMBER: usize = 160;
 
 /// Whether a client or symbol must never be named.
 pub type Allowed = Arc<dyn Fn(&str) -> bool + Send + Sync>;
@@ -31,7 +34,10 @@ pub struct Tracker {
     pub allowed: Allowed,
     /// Oldest first. Closed ones stay for as long as a window can show their group.
     incidents: Vec<Incident>,
+    /// In the order of their numbers.
+    pub precedents: Vec<Precedent>,
     pub next_number: u64,
+    members: MemberLists,
     most_members: usize,
     /// The kinds whose records nobody reads.
     unread: Vec<Kind>,
@@ -56,7 +62,9 @@ impl Tracker {
             key,
             allowed,
             incidents: Vec::new(),
+            precedents: Vec::new(),
             next_number: 0,
+            members: detection.members,
             most_members,
             unread: Kind::value_variants().iter().copied().filter(is_unread).collect(),
             roll: OnceLock::new(),
@@ -75,7 +83,7 @@ impl Tracker {
 
     /// As if the key were new.
     pub fn reset(&mut self) {
-        (self.incidents, self.next_number, self.roll) = Default::default();
+        (self.incidents, self.precedents, self.next_number, self.roll) = Default::default();
     }
 
     fn roll(&self) -> &HashMap<u64, Enrolment> {
@@ -147,8 +155,13 @@ impl Tracker {
         if let Some(place) = self.incidents.iter().position(|incident| incident.excuses(finding)) {
             return place;
         }
-        let heading =
-            Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed, unread: &self.unread };
+        let heading = Heading {
+            profile: self.profile,
+            key: &self.key,
+            is_allowed: &*self.allowed,
+            unread: &self.unread,
+            members: self.members,
+        };
         self.incidents.push(Incident::new(self.next_number, heading, finding));
         self.next_number += 1;
         self.incidents.len() - 1
@@ -238,6 +251,7 @@ impl Tracker {
 
     /// Publishes what is due at `now`.
     pub fn publish(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        self.link_repeats();
         let before = self.headcount();
         let mut by_worth: Vec<_> = self.open().map(|it| (!it.kind.is_notice(), it.timing.seen, it.number)).collect();
         by_worth.sort_unstable();
@@ -261,6 +275,23 @@ impl Tracker {
         }
     }
 
+    /// Remembers the incidents that have ended, and links those with news to the latest of their group.
+    fn link_repeats(&mut self) {
+        for incident in self.incidents.iter_mut().filter(|it| !it.kind.is_notice() && !it.is_dismissed()) {
+            if !incident.is_open {
+                if let Err(place) = self.precedents.binary_search_by_key(&incident.number, |it| it.number) {
+                    self.precedents.insert(place, Precedent::of(incident));
+                }
+            } else if incident.news.is_some()
+                && incident.assessment.repeats.is_none()
+                && let Some(earlier) = self.precedents.iter().rfind(|it| it.is_repeated_by(incident))
+            {
+                incident.assess(|assessment| assessment.repeats = Some(earlier.id.clone()));
+            }
+        }
+        self.precedents.drain(..self.precedents.len().saturating_sub(MOST_PRECEDENTS));
+    }
+
     /// The open incidents, and the members of all.
     fn headcount(&self) -> (usize, usize) {
         (self.open().count(), self.incidents.iter().map(Incident::size).sum())
@@ -268,11 +299,14 @@ impl Tracker {
 
     /// About the memory that it holds.
     pub fn bytes(&self) -> usize {
-        BYTES_OF_AN_INCIDENT * self.incidents.len() + BYTES_OF_A_MEMBER * self.headcount().1
+        BYTES_OF_AN_INCIDENT * self.incidents.len()
+            + BYTES_OF_A_PRECEDENT * self.precedents.len()
+            + BYTES_OF_A_MEMBER * self.headcount().1
     }
 
     /// Publishes all news, due or not.
     pub fn flush(&mut self, now: i64, alerts: &mut Vec<Alert>) {
+        self.link_repeats();
         self.each_open(|incident, heading| incident.publish_news(now, heading, alerts));
     }
 
@@ -286,15 +320,25 @@ impl Tracker {
 
     /// Goes through all incidents, of which any may open or close.
     pub(super) fn amend(&mut self, mut act: impl FnMut(&mut Incident, Heading)) {
-        let heading =
-            Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed, unread: &self.unread };
+        let heading = Heading {
+            profile: self.profile,
+            key: &self.key,
+            is_allowed: &*self.allowed,
+            unread: &self.unread,
+            members: self.members,
+        };
         self.incidents.iter_mut().for_each(|incident| act(incident, heading));
         self.roll.take();
     }
 
     pub(super) fn each_open(&mut self, mut act: impl FnMut(&mut Incident, Heading)) {
-        let heading =
-            Heading { profile: self.profile, key: &self.key, is_allowed: &*self.allowed, unread: &self.unread };
+        let heading = Heading {
+            profile: self.profile,
+            key: &self.key,
+            is_allowed: &*self.allowed,
+            unread: &self.unread,
+            members: self.members,
+        };
         self.incidents.iter_mut().filter(|incident| incident.is_open).for_each(|incident| act(incident, heading));
     }
 

@@ -1,6 +1,6 @@
 //! A market's latest bars that had trades, as returns by symbol.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -41,6 +41,8 @@ struct Bar {
     returns: Vec<f32>,
     /// The logarithms of the changes of price that surely happened since the bar before, and zero for all others.
     steps: Vec<f32>,
+    /// The symbols whose change was taken for no trade.
+    suspects: Vec<u32>,
     tone: OnceLock<Tone>,
 }
 
@@ -130,10 +132,17 @@ impl Bars {
             )
         };
         let (returns, mut steps): (Vec<f32>, Vec<f32>) = prices.iter().enumerate().map(changes).unzip();
-        if self.longest_gap > 0 {
-            suspect::clear(&mut steps);
-        }
-        self.bars.push_back(Bar { start, follows_a_pause, prices, volumes, returns, steps, tone: OnceLock::new() });
+        let suspects = if self.longest_gap > 0 { suspect::clear(&mut steps) } else { Vec::new() };
+        self.bars.push_back(Bar {
+            start,
+            follows_a_pause,
+            prices,
+            volumes,
+            returns,
+            steps,
+            suspects,
+            tone: OnceLock::new(),
+        });
         if self.bars.len() > self.capacity {
             self.bars.pop_front();
         }
@@ -152,6 +161,17 @@ impl Bars {
     /// Whether one of the latest `count` bars is among the first of a session.
     pub fn has_an_opening(&self, count: usize) -> bool {
         self.bars.iter().rev().take(count - 1 + tuning::OPENING_BARS).any(|bar| bar.follows_a_pause)
+    }
+
+    /// Says whose prices were suspect in the latest `count` bars, if any were.
+    pub fn suspect_data(&self, count: usize) -> Option<String> {
+        const SHOWN: usize = 5;
+        let suspects = self.bars.iter().rev().take(count).flat_map(|bar| &bar.suspects);
+        let names = BTreeSet::from_iter(suspects.map(|&symbol| self.symbols.get(symbol)));
+        let shown = Vec::from_iter(names.iter().copied().take(SHOWN)).join(", ");
+        let more = if names.len() > SHOWN { format!(" and {} more", names.len() - SHOWN) } else { String::new() };
+        (!names.is_empty())
+            .then(|| format!("suspect prices for {shown}{more}, as of a split or another unit, were taken for no move"))
     }
 
     pub fn follows_a_pause(&self, place: usize) -> bool {

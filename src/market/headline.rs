@@ -18,6 +18,7 @@ pub fn complete(alert: &mut Alert, detection: &Detection, bars: &Bars) {
         return;
     }
     let changes = measure(alert, detection, bars);
+    alert.members.iter_mut().zip(&changes).for_each(|(member, change)| member.change = *change);
     if alert.state != State::Closed {
         alert.summary += &who(alert, &changes, &detection.listings);
     }

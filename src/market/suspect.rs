@@ -6,16 +6,16 @@ fn is_round(step: f32) -> bool {
     ROUND_FACTORS.iter().any(|factor| (step.abs() - factor.ln()).abs() <= NEAR_A_ROUND_FACTOR)
 }
 
-/// Zeroes the suspect ones among a bar's steps, and says how many they were. Real crashes fall near a round factor now
+/// Zeroes the suspect ones among a bar's steps, and says whose they were. Real crashes fall near a round factor now
 /// and then, so it takes half of the bar's large steps. All of those then go: a day's own move takes some further off.
-pub fn clear(steps: &mut [f32]) -> usize {
+pub fn clear(steps: &mut [f32]) -> Vec<u32> {
     let (large, untraded) = (LEAST_SUSPECT_FACTOR.ln(), UNTRADED_FACTOR.ln());
-    let mut doubtful: Vec<&mut f32> = steps.iter_mut().filter(|step| step.abs() >= large).collect();
-    if 2 * doubtful.iter().filter(|step| is_round(***step)).count() < doubtful.len() {
-        doubtful.retain(|step| step.abs() >= untraded);
+    let mut doubtful = Vec::from_iter((0..).zip(steps).filter(|(_, step)| step.abs() >= large));
+    if 2 * doubtful.iter().filter(|(_, step)| is_round(**step)).count() < doubtful.len() {
+        doubtful.retain(|(_, step)| step.abs() >= untraded);
     }
-    doubtful.iter_mut().for_each(|step| **step = 0.0);
-    doubtful.len()
+    doubtful.iter_mut().for_each(|(_, step)| **step = 0.0);
+    doubtful.into_iter().map(|(symbol, _)| symbol).collect()
 }
 
 #[cfg(test)]
@@ -23,7 +23,7 @@ mod tests {
     use super::*;
 
     fn cleared(factors: &[f32]) -> usize {
-        clear(&mut factors.iter().map(|factor| factor.ln()).collect::<Vec<_>>())
+        clear(&mut factors.iter().map(|factor| factor.ln()).collect::<Vec<_>>()).len()
     }
 
     #[test]

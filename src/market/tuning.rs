@@ -233,3 +233,7 @@ pub const VOLUME_OF_NEWS: f32 = 2.0;
 /// The weight follows this power of the volume, and by no more than this factor: a feed may hold only one venue's.
 pub const WEIGHT_OF_VOLUME: f32 = 0.15;
 pub const MOST_WEIGHT_OF_VOLUME: f32 = 1.15;
+
+/// About the heaviest fifth of the moves that are reported, and the heavier half.
+pub const WEIGHT_OF_A_SEVERE_MOVE: f32 = 20.0;
+pub const WEIGHT_OF_A_SERIOUS_MOVE: f32 = 12.0;

@@ -21,4 +21,4 @@ pub use request::cell::{Cell, Referrer};
 pub use request::open::{Omission, OpenVisits, Visits};
 pub use request::requests::Requests;
 pub use request::url;
-pub use site::{Occasion, Site};
+pub use site::{Explanation, Occasion, Site};

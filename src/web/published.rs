@@ -201,7 +201,7 @@ impl Panes {
             );
         }
         let mut tally = Tally::default();
-        sessions.values().for_each(|session| tally.add_member(session, span.start));
+        sessions.values().for_each(|session| tally.add_member(session, span.start, &detection.network_names));
         (tally, counts)
     }
 }

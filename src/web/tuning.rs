@@ -233,7 +233,7 @@ pub const LEAST_COVER: f32 = 0.01;
 pub const MEMBERS_OF_A_RULE: usize = 3;
 /// A share of a hundredth shows among so many of the group's latest requests.
 pub const STEPS_ASKED: usize = 600;
-/// Rules are tried on so many different requests of the latest people, and half as many of each other sort.
+/// Rules are tried on so many different requests of the latest people, and on fewer of other clients.
 pub const STEPS_TRIED: usize = 30_000;
 /// Of rules that stop nearly as much, the narrowest is taken.
 pub const NEAR_TIE: f32 = 0.95;

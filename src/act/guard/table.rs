@@ -225,7 +225,7 @@ mod tests {
 
     /// Whether it is stopped, and whether it is marked.
     fn ask(guard: &Guard, client: &str, target: &str) -> (bool, bool) {
-        let request = Request { host: "example.org", method: "GET", target, agent: "", referrer: "" };
+        let request = Request { host: "example.org", method: "GET", target, ..Request::default() };
         let verdict = guard.check(client.parse().unwrap(), &[request], 1);
         (verdict.stops, verdict.incident.is_some())
     }

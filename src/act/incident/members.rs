@@ -24,6 +24,8 @@ pub struct Named {
     pub name: Name,
     pub role: Role,
     pub correlation: f32,
+    /// NaN for none, which takes no room.
+    change: f32,
     pub last_seen: Option<Millis>,
     mention: Mention,
 }
@@ -66,6 +68,10 @@ impl fmt::Display for Name {
 }
 
 impl Named {
+    pub fn change(&self) -> Option<f32> {
+        Some(self.change).filter(|change| change.is_finite())
+    }
+
     pub fn entry(&self) -> Option<Entry> {
         if let Name::Client(entry) = self.name { Some(entry) } else { None }
     }
@@ -87,6 +93,7 @@ impl Members {
                 name: entry.map_or_else(|| Name::Other(member.id.as_str().into()), Name::Client),
                 role: member.role,
                 correlation: member.correlation as f32,
+                change: member.change.map_or(f32::NAN, |change| change as f32),
                 last_seen: member.last_seen.as_deref().and_then(moment).map(|seen| seen.min(published)),
                 mention: Mention::InNewestRecord,
             });

@@ -28,6 +28,10 @@ pub fn webhook(record: &[u8]) -> Value {
     if let Some(parts) = record.get_mut("parts") {
         *parts = 1.into();
     }
+    // Accounts' names stay within Kafka and the dashboard.
+    if let Some(accounts) = record.pointer_mut("/impact/accounts_entered") {
+        *accounts = Value::Null;
+    }
     record
 }
 
@@ -39,7 +43,7 @@ pub fn without_strangers_text(mut body: Value) -> Value {
     let summary = || json!("The receiver refused the description. See the incident's page.");
     let texts =
         [("/summary", summary()), ("/annotations/summary", summary()), ("/annotations/rule", json!("withheld"))];
-    let lists = ["/rules", "/attribute_rules", "/proofs", "/impact/accounts_entered"].map(|place| (place, json!([])));
+    let lists = ["/rules", "/attribute_rules", "/proofs", "/examples"].map(|place| (place, json!([])));
     for (place, harmless) in
         texts.into_iter().chain(lists).chain([("/evidence/web", Value::Null), ("/digest", json!([]))])
     {

@@ -9,7 +9,7 @@ use ureq::http::{HeaderMap, HeaderName, Uri, header};
 
 use crate::base::text::printable;
 use crate::base::time::Millis;
-use crate::config::proxy_for;
+use crate::config::http_client;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
 /// A longer `Retry-After` is more likely a mistake than meant.
@@ -79,14 +79,7 @@ impl Endpoint {
             _ => format!("{}{route}", url.path().trim_end_matches('/').trim_end_matches(route)),
         };
         let query = url.query().map(|query| format!("?{query}")).unwrap_or_default();
-        let config = Agent::config_builder().timeout_global(Some(TIMEOUT)).http_status_as_error(false);
-        let config = config.proxy(proxy_for(&url).map_err(|_| UrlError::Proxy)?);
-        #[cfg(feature = "tls")]
-        let config = {
-            use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
-            let tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(RootCerts::PlatformVerifier);
-            config.tls_config(tls.build())
-        };
+        let config = http_client(&url, TIMEOUT).map_err(|_| UrlError::Proxy)?.http_status_as_error(false);
         Ok(Self {
             url: parse(&format!("{scheme}://{place}{path}{query}"))?,
             headers: user
@@ -94,7 +87,7 @@ impl Endpoint {
                 .into_iter()
                 .collect(),
             // A redirect would turn the POST into a GET, or take the secret elsewhere.
-            agent: config.max_redirects(0).user_agent("cad").build().into(),
+            agent: config.max_redirects(0).build().into(),
         })
     }
 

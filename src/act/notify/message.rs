@@ -74,7 +74,7 @@ impl Message {
             summary: inert(&alert.summary, LINE_BYTES),
             size: format!("{} {noun}", size.max(outline.member_count)),
             kind: kind.map_or("incident".to_owned(), |kind| kind.get_name().to_owned()),
-            rule: rule.map(|rule| inert(&rule_in_words(rule), LINE_BYTES)),
+            rule: rule.map(|rule| inert(&rule_in_words(&rule.clone().into()), LINE_BYTES)),
             link: format!("{dashboard}#incident={incident}"),
             earlier_link: alert.repeats.as_deref().map(|id| format!("{dashboard}#incident={}", plain_id(id))),
             severity: alert.severity.map(level),

@@ -43,6 +43,12 @@ fn clause(mark: &Mark) -> String {
         mark.parameter.as_deref().map(|name| format!("any(raw.http.request.uri.args.names[*] eq {})", quoted(name))),
         equals("http.user_agent", &mark.agent),
         mark.no_referrer.then(|| r#"http.referer in {"" "-"}"#.to_owned()),
+        // A JA4 has three parts, and a JA3 is one hash.
+        match mark.fingerprint.as_ref().is_some_and(|it| it.contains('_')) {
+            true => equals("cf.bot_management.ja4", &mark.fingerprint),
+            false => equals("cf.bot_management.ja3_hash", &mark.fingerprint),
+        },
+        mark.asn.as_ref().map(|asn| format!("ip.src.asnum eq {asn}")),
         (!mark.networks.is_empty()).then(|| address_in(&mark.networks)),
     ];
     format!("({})", conditions.into_iter().flatten().collect::<Vec<_>>().join(" and "))
@@ -51,7 +57,7 @@ fn clause(mark: &Mark) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::incident::alert::Rule;
+    use crate::incident::alert::{AttributeRule, Rule};
 
     #[test]
     fn every_condition_is_written_and_no_text_leaves_its_quotes() {
@@ -60,7 +66,7 @@ mod tests {
             Rule { method: text("POST"), path: text(r#"/a" or ssl or "\"#), no_referrer: true, ..Rule::default() };
         let (user_agents, networks) = (vec!["$list *".to_owned()], vec!["192.0.2.9/24".to_owned()]);
         let second = Rule { path_prefix: text("/b/"), parameter: text("q"), user_agents, networks, ..Rule::default() };
-        let marks = [Mark::all_of(&first, "a1", Some("example.org")), Mark::all_of(&second, "a1", None)];
+        let marks = [Mark::all_of(&first.into(), "a1", Some("example.org")), Mark::all_of(&second.into(), "a1", None)];
         let marks = marks.map(|mut spellings| spellings.remove(0));
         let expected = concat!(
             r#"((http.host eq "example.org" and http.request.method eq "POST" and "#,
@@ -70,6 +76,9 @@ mod tests {
             "\n"
         );
         assert_eq!(render(&marks, &["2001:db8::/32".parse().unwrap()]), (expected.to_owned(), 2));
+        let rule = AttributeRule { rule: Rule::default(), fingerprints: vec!["t13_a_b".to_owned()], asns: vec![64500] };
+        let expected = "((cf.bot_management.ja4 eq \"t13_a_b\" and ip.src.asnum eq 64500))\n";
+        assert_eq!(render(&Mark::all_of(&rule, "a1", None), &[]).0, expected);
         assert_eq!(render(&[], &[]), (format!("{NOTHING}\n"), 0));
     }
 }

@@ -3,6 +3,7 @@
 
 use ipnet::IpNet;
 
+use super::attributes::Holders;
 use super::mark::Mark;
 use super::pattern::{self, ANY_LINE};
 use crate::act::NOTICE;
@@ -13,10 +14,10 @@ const LONGEST_LINE: usize = 8_000;
 const ALLOWED_IN_A_LINE: usize = 100;
 
 /// Returns the file, and how many marks it has.
-pub fn render(marks: &[Mark], allowed: &[IpNet]) -> (String, usize) {
+pub fn render(marks: &[Mark], allowed: &[IpNet], holders: &Holders) -> (String, usize) {
     let line = |mark: &Mark| {
         let address = if mark.networks.is_empty() { ANY_LINE.to_owned() } else { any_of(&mark.networks) };
-        format!("\\A{address}\\n{} {}\n", pattern::of_request(mark), mark.incident)
+        format!("\\A{address}\\n{} {}\n", pattern::of_request(mark, holders), mark.incident)
     };
     let lines: Vec<_> = marks.iter().map(line).filter(|line| line.len() <= LONGEST_LINE).collect();
     let allowed: String = allowed.chunks(ALLOWED_IN_A_LINE).map(|some| format!("\\A{}\\n -\n", any_of(some))).collect();

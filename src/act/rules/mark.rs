@@ -6,9 +6,9 @@ use ipnet::IpNet;
 
 use super::spelling;
 use crate::act::plain_id;
-use crate::incident::alert::Rule;
+use crate::incident::alert::AttributeRule;
 
-/// A rule with at most one user agent and one spelling, which some request can meet and not every request does.
+/// A rule with at most one user agent, fingerprint, network number and spelling, which some request can meet and not every request does.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Mark {
     pub incident: String,
@@ -20,6 +20,9 @@ pub struct Mark {
     pub agent: Option<String>,
     pub no_referrer: bool,
     pub networks: Vec<IpNet>,
+    pub fingerprint: Option<String>,
+    /// In decimal digits, as a header has it.
+    pub asn: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -29,13 +32,15 @@ pub enum Path {
 }
 
 /// As the client sent it. What it did not send is empty.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Request<'a> {
     pub host: &'a str,
     pub method: &'a str,
     pub target: &'a str,
     pub agent: &'a str,
     pub referrer: &'a str,
+    pub fingerprint: &'a str,
+    pub asn: &'a str,
 }
 
 impl<'a> Request<'a> {
@@ -57,7 +62,11 @@ fn can_be_sent(text: &str, ends: &[char]) -> bool {
 
 impl Mark {
     /// A condition that no request can meet takes its rule with it. Leaving only it out would widen the rule.
-    pub fn all_of(rule: &Rule, incident: &str, host: Option<&str>) -> Vec<Self> {
+    pub fn all_of(
+        AttributeRule { rule, fingerprints, asns }: &AttributeRule,
+        incident: &str,
+        host: Option<&str>,
+    ) -> Vec<Self> {
         let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
         let [method, path, prefix, parameter] =
             [&rule.method, &rule.path, &rule.path_prefix, &rule.parameter].map(given);
@@ -82,6 +91,8 @@ impl Mark {
             agent: None,
             no_referrer: rule.no_referrer,
             networks,
+            fingerprint: None,
+            asn: None,
         };
         let agents = rule.user_agents.iter().filter(|agent| can_be_sent(agent, &[]));
         let agents = agents.flat_map(|agent| spelling::of_agent(agent)).map(Some);
@@ -89,6 +100,15 @@ impl Mark {
         let spellings = mark.spellings();
         let marks =
             agents.flat_map(|agent| spellings.iter().map(move |it| Self { agent: agent.clone(), ..it.clone() }));
+        let each =
+            |values: Vec<String>| if values.is_empty() { vec![None] } else { values.into_iter().map(Some).collect() };
+        let (fingerprints, asns) = (each(fingerprints.clone()), each(asns.iter().map(u32::to_string).collect()));
+        let fingerprints =
+            fingerprints.iter().filter(|it| it.as_ref().is_none_or(|text| !text.is_empty() && can_be_sent(text, &[])));
+        let attributes = Vec::from_iter(fingerprints.flat_map(|one| asns.iter().map(move |asn| (one, asn))));
+        let marks = marks.flat_map(|mark| {
+            attributes.iter().map(move |it| Self { fingerprint: it.0.clone(), asn: it.1.clone(), ..mark.clone() })
+        });
         marks.filter(Self::has_a_condition).collect()
     }
 
@@ -122,6 +142,8 @@ impl Mark {
         };
         self.method.as_ref().is_none_or(|method| method == request.method)
             && self.agent.as_ref().is_none_or(|agent| agent == request.agent)
+            && self.fingerprint.as_ref().is_none_or(|fingerprint| fingerprint == request.fingerprint)
+            && self.asn.as_ref().is_none_or(|asn| asn == request.asn)
             && self.path.as_ref().is_none_or(has_path)
             && (!self.no_referrer || matches!(request.referrer, "" | "-"))
             && (self.networks.is_empty() || self.networks.iter().any(|network| network.contains(&client)))
@@ -129,7 +151,9 @@ impl Mark {
     }
 
     fn has_a_condition(&self) -> bool {
-        let has_a_text = [&self.method, &self.parameter, &self.agent].iter().any(|text| text.is_some());
+        let has_a_text = [&self.method, &self.parameter, &self.agent, &self.fingerprint, &self.asn]
+            .iter()
+            .any(|text| text.is_some());
         has_a_text || self.path.is_some() || self.no_referrer || !self.networks.is_empty()
     }
 }
@@ -137,11 +161,12 @@ impl Mark {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::incident::alert::Rule;
 
     #[test]
     fn a_condition_that_cannot_be_met_never_widens_a_rule() {
         let (base, text) = (Rule { method: Some("GET".to_owned()), ..Rule::default() }, |it: &str| Some(it.to_owned()));
-        assert_eq!(Mark::all_of(&base, "a1", None).len(), 1);
+        assert_eq!(Mark::all_of(&base.clone().into(), "a1", None).len(), 1);
         for rule in [
             Rule { path: text("/a\nb"), ..base.clone() },
             Rule { path_prefix: text("/a?b"), ..base.clone() },
@@ -151,8 +176,8 @@ mod tests {
             Rule { networks: vec!["all".to_owned()], ..base.clone() },
             Rule { path_prefix: text(""), ..Rule::default() },
         ] {
-            assert_eq!(Mark::all_of(&rule, "a1", None), [], "{rule:?}");
+            assert_eq!(Mark::all_of(&rule.clone().into(), "a1", None), [], "{rule:?}");
         }
-        assert_eq!(Mark::all_of(&base, "a1", Some("a\nb")), []);
+        assert_eq!(Mark::all_of(&base.into(), "a1", Some("a\nb")), []);
     }
 }

@@ -1,5 +1,6 @@
 //! Rules for a server: which are in force, what they match, and the files that mark such requests.
 
+mod attributes;
 mod cloudflare;
 mod haproxy;
 mod mark;
@@ -12,6 +13,7 @@ mod terms;
 use clap::ValueEnum;
 use ipnet::IpNet;
 
+pub use self::attributes::{Holder, Holders};
 pub use self::mark::{Mark, Path, Request};
 pub use self::sites::{SiteHost, Sites};
 pub use self::terms::RuleTerms;
@@ -39,11 +41,11 @@ pub struct RuleFile {
 
 impl Format {
     /// `marks` come in the order of their worth. No request from `allowed` is marked.
-    pub fn render(self, marks: &[Mark], allowed: &[IpNet]) -> RuleFile {
+    pub fn render(self, marks: &[Mark], allowed: &[IpNet], holders: &Holders) -> RuleFile {
         let (first, allowed) = (&marks[..marks.len().min(MOST_MARKS)], IpNet::aggregate(&allowed.to_vec()));
         let (text, rules) = match self {
-            Self::Nginx => nginx::render(first, &allowed),
-            Self::Haproxy => haproxy::render(first, &allowed),
+            Self::Nginx => nginx::render(first, &allowed, holders),
+            Self::Haproxy => haproxy::render(first, &allowed, holders),
             Self::Cloudflare => cloudflare::render(first, &allowed),
         };
         RuleFile { text, rules, left_out: marks.len() - rules }

@@ -5,6 +5,7 @@
 
 use std::fmt::Write;
 
+use super::attributes::Holders;
 use super::mark::{Mark, Path};
 
 pub const ANY_LINE: &str = r"[^\n]*";
@@ -21,8 +22,8 @@ fn literal(text: &str) -> String {
     })
 }
 
-/// Matches those five lines, up to the end.
-pub fn of_request(mark: &Mark) -> String {
+/// Matches those five lines, and one more for each attribute that has a holder, up to the end.
+pub fn of_request(mark: &Mark, holders: &Holders) -> String {
     let or_any = |text: &Option<String>| text.as_deref().map_or(ANY_LINE.to_owned(), literal);
     let host = mark.host.as_deref().map_or(ANY_LINE.to_owned(), |host| format!(r"{}[.]?(?::[0-9]*)?", literal(host)));
     let path = match &mark.path {
@@ -37,5 +38,8 @@ pub fn of_request(mark: &Mark) -> String {
     };
     // A log has a dash for no referrer, so a client that sends a dash was seen as sending none.
     let referrer = if mark.no_referrer { "-?" } else { ANY_LINE };
-    format!(r"{host}\n{}\n{path}{query}\n{}\n{referrer}\z", or_any(&mark.method), or_any(&mark.agent))
+    let attributes = [(&holders.fingerprint, &mark.fingerprint), (&holders.asn, &mark.asn)];
+    let attributes: String =
+        attributes.iter().filter(|it| it.0.is_some()).map(|it| format!(r"\n{}", or_any(it.1))).collect();
+    format!(r"{host}\n{}\n{path}{query}\n{}\n{referrer}{attributes}\z", or_any(&mark.method), or_any(&mark.agent))
 }

@@ -1,30 +1,35 @@
 //! Which of an incident's rules are in force. It follows from the alerts alone, so a restart prolongs nothing.
 
-use super::{Mark, Sites};
+use super::{Holders, Mark, Sites};
 use crate::act::incident::{Incident, Outline};
 use crate::act::{Spared, moment};
 use crate::base::time::Millis;
 use crate::config::Profile;
 use crate::decode;
-use crate::incident::alert::Rule;
+use crate::incident::alert::{AttributeRule, Rule};
 
 pub struct RuleTerms {
     pub block_for: Millis,
     pub max_collateral: f64,
     pub sites: Sites,
+    pub holders: Holders,
 }
 
 impl RuleTerms {
     /// The rules last as long as the last of the addresses does. None if there are none.
     pub fn until(&self, Incident { outline, members }: &Incident) -> Option<Millis> {
-        let has_rules = outline.record.profile == Profile::Web && outline.is_open() && !outline.record.rules.is_empty();
+        let has_rules =
+            outline.record.profile == Profile::Web && outline.is_open() && outline.record.all_rules().next().is_some();
         let seen = members.last_seen().or_else(|| moment(&outline.record.window.end)).filter(|_| has_rules)?;
         Some(seen.min(outline.published).saturating_add(self.block_for))
     }
 
-    pub fn safe(&self, outline: &Outline, spared: &Spared) -> impl Iterator<Item = Rule> {
-        let rules = outline.record.rules.iter().filter(|rule| rule.collateral <= self.max_collateral);
-        rules.filter_map(|rule| sparing(rule, spared))
+    pub fn safe(&self, outline: &Outline, spared: &Spared) -> impl Iterator<Item = AttributeRule> {
+        let rules = outline
+            .record
+            .all_rules()
+            .filter(|it| it.rule.collateral <= self.max_collateral && self.holders.can_apply(it));
+        rules.filter_map(|it| Some(AttributeRule { rule: sparing(&it.rule, spared)?, ..it }))
     }
 
     /// Each with how many members' requests it stops.
@@ -33,7 +38,7 @@ impl RuleTerms {
         let marks = self.safe(outline, spared).flat_map(|rule| {
             let marks: Vec<_> =
                 hosts.iter().flat_map(|&host| Mark::all_of(&rule, outline.incident_id(), host)).collect();
-            let worth = rule.covers * outline.member_count as f64 / marks.len() as f64;
+            let worth = rule.rule.covers * outline.member_count as f64 / marks.len() as f64;
             marks.into_iter().map(move |mark| (worth, mark))
         });
         marks.collect()

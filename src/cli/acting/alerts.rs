@@ -81,7 +81,7 @@ fn print_alerts(connection: &Connection, args: &AlertsArgs) -> anyhow::Result<()
 
 /// In the order in which they were named. Waits for the topic's end, since a later record can dismiss an incident.
 fn print_addresses(connection: &Connection, args: &AlertsArgs, allowed: &Allowed) -> anyhow::Result<()> {
-    let addresses = RefCell::new(args.blocking.follower(Millis::MAX, false)?);
+    let addresses = RefCell::new(args.blocking.follower(Millis::MAX, None)?);
     let (waiting, printed_or_waiting) = (RefCell::new(Vec::new()), RefCell::new(HashSet::new()));
     let is_done = |has_caught_up| {
         if has_caught_up && !waiting.borrow().is_empty() {

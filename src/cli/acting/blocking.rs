@@ -8,12 +8,12 @@ use clap::Args;
 use ipnet::IpNet;
 
 use crate::act::list::ListTerms;
-use crate::act::rules::{RuleTerms, SiteHost, Sites};
+use crate::act::rules::{Holder, Holders, RuleTerms, SiteHost, Sites};
 use crate::act::{self, Blocks, Spared};
 use crate::base::event::DEFAULT_KEY;
 use crate::base::text::printable;
 use crate::base::time::{Millis, Span};
-use crate::config::Profile;
+use crate::config::{Profile, SiteSetting, SiteValue};
 use crate::decode;
 use crate::files::AllowSources;
 use crate::incident::Alert;
@@ -33,6 +33,15 @@ pub struct BlockArgs {
     /// Another host for a site's rules: an alias, or the host behind a router's name. KEY=* is every host. Repeatable
     #[arg(long, value_delimiter = ',', value_name = "KEY=HOST")]
     site_host: Vec<SiteHost>,
+    /// A site's own settings, as the service has them. Its aliases get its rules, and what it allows is never blocked
+    #[arg(long, value_name = "SITE.SETTING=VALUE")]
+    site: Vec<SiteSetting>,
+    /// The header or nginx variable with a request's TLS fingerprint, without which rules on that are left out
+    #[arg(long, value_name = "HEADER|$VARIABLE")]
+    fingerprint_from: Option<Holder>,
+    /// The same for the number of a request's network
+    #[arg(long, value_name = "HEADER|$VARIABLE")]
+    asn_from: Option<Holder>,
     /// How long an address or a rule stays after it was last seen with its group [default: 1d, but no end for
     /// --output addresses]
     #[arg(long, value_name = "DURATION")]
@@ -85,14 +94,29 @@ pub struct Follower {
 
 impl BlockArgs {
     pub fn allow_sources(&self) -> AllowSources {
-        AllowSources { profile: Profile::Web, inline: self.allow.clone(), files: self.allow_file.clone() }
+        let of_sites =
+            self.site.iter().filter_map(|it| if let SiteValue::Allow(entry) = &it.value { Some(entry) } else { None });
+        let inline = self.allow.iter().chain(of_sites).cloned().collect();
+        AllowSources { profile: Profile::Web, inline, files: self.allow_file.clone() }
+    }
+
+    pub fn holders(&self) -> Holders {
+        Holders { fingerprint: self.fingerprint_from.clone(), asn: self.asn_from.clone() }
     }
 
     /// Entries stay for `by_default` unless --block-for is given.
-    pub fn follower(&self, by_default: Millis, uses_rules: bool) -> anyhow::Result<Follower> {
+    /// `rules` is None if no rule is used.
+    pub fn follower(&self, by_default: Millis, rules: Option<Holders>) -> anyhow::Result<Follower> {
         let block_for = self.block_for.map_or(by_default, |span| span.0);
-        let sites = Sites { hostless_key: self.key.clone(), hosts: self.site_host.clone() };
-        let rule_terms = RuleTerms { block_for, max_collateral: self.max_collateral, sites };
+        let mut sites = Sites { hostless_key: self.key.clone(), hosts: self.site_host.clone() };
+        for setting in &self.site {
+            if let SiteValue::Alias(alias) = &setting.value {
+                let host = format!("{}={alias}", setting.key).parse();
+                sites.hosts.push(host.map_err(|_| anyhow::anyhow!("--site {setting}: expected a host's name"))?);
+            }
+        }
+        let (uses_rules, holders) = (rules.is_some(), rules.unwrap_or_else(Holders::built_in));
+        let rule_terms = RuleTerms { block_for, max_collateral: self.max_collateral, sites, holders };
         let blocks = Blocks::new(ListTerms { block_for, core_only: self.core_only }, rule_terms, self.spared()?);
         Ok(Follower { blocks, too_old: 0, keys_warned_of: uses_rules.then(HashSet::new) })
     }

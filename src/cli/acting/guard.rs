@@ -59,7 +59,10 @@ pub fn run(args: GuardArgs) -> anyhow::Result<()> {
     let connection = args.connection.check()?;
     let (sources, allowed) = (args.blocking.allow_sources(), Allowed::default());
     allowed.replace(sources.load()?);
-    let follower = args.blocking.follower(DAY, true)?;
+    let holders = args.blocking.holders();
+    let are_headers = [&holders.fingerprint, &holders.asn].into_iter().flatten().all(|it| it.header().is_some());
+    anyhow::ensure!(are_headers, "the guard sees no variables: give --fingerprint-from and --asn-from a header's name");
+    let follower = args.blocking.follower(DAY, Some(holders.clone()))?;
     let listener = TcpListener::bind(&args.listen)
         .with_context(|| format!("cannot listen on {}; choose another HOST:PORT with --listen", args.listen))?;
     let address = listener.local_addr()?;
@@ -73,7 +76,8 @@ pub fn run(args: GuardArgs) -> anyhow::Result<()> {
     }
     let secret = key.map_or_else(|| RandomState::new().hash_one(()).to_string(), str::to_owned);
     let guard = Arc::new(Guard::new(args.mode, args.let_through, &secret, now()));
-    let checks = Checks::new(args.trusted_proxy.iter().filter_map(|text| blocking::networks(text)).flatten().collect());
+    let checks =
+        Checks::new(args.trusted_proxy.iter().filter_map(|text| blocking::networks(text)).flatten().collect(), holders);
     let stop = daemon::serve_on_all_cores(Routes { guard: Arc::clone(&guard), checks, lists }.serve(listener))?;
     tracing::info!(%address, mode = ?args.mode, "listening");
     let _allow_list = follow_allow_list(sources, allowed.clone())?;

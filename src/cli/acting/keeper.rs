@@ -67,9 +67,11 @@ impl FileArgs {
         let [list_file, rule_file] = [("block-list", &self.block_list), ("rules", &self.rules)]
             .map(|(flag, path)| path.as_deref().map(|it| KeptFile::new(flag, it, &blocking.allow_file)).transpose());
         let allow_sources = blocking.allow_sources();
+        let knows_attributes = matches!(self.rules_format, rules::Format::Cloudflare);
+        let holders = if knows_attributes { rules::Holders::built_in() } else { blocking.holders() };
         Ok(Keeper {
             args: self,
-            follower: blocking.follower(DAY, self.rules.is_some())?,
+            follower: blocking.follower(DAY, self.rules.is_some().then_some(holders))?,
             list_file: list_file?,
             rule_file: rule_file?,
             allowed_last: allowed.current(),
@@ -132,7 +134,8 @@ impl Keeper<'_> {
             written = file.write(&text).map(|is_new| new_list = is_new.then_some((file, text, entries.len())));
         }
         if let Some(file) = &mut self.rule_file {
-            let rendered = self.args.rules_format.render(&self.follower.blocks.marks(), &self.allowed_networks);
+            let blocks = &self.follower.blocks;
+            let rendered = self.args.rules_format.render(&blocks.marks(), &self.allowed_networks, blocks.holders());
             if rendered.left_out > 0 {
                 tracing::warn!(rules = rendered.left_out, "left out: the server's limits leave no room for them");
             }

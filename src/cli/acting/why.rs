@@ -80,7 +80,7 @@ struct RuleInForce<'a> {
 
 pub fn run(args: WhyArgs) -> anyhow::Result<()> {
     let (connection, allowed) = (args.connection.check()?, args.blocking.allow_sources().load()?);
-    let mut follower = args.blocking.follower(DAY, false)?;
+    let mut follower = args.blocking.follower(DAY, None)?;
     alerts::follow(&connection, slice::from_ref(&args.alerts_topic), Ok, |alert, record| {
         follower.add(alert, record.timestamp().to_millis());
         Ok(())

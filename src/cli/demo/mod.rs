@@ -77,7 +77,7 @@ pub fn run(args: DemoArgs) -> anyhow::Result<()> {
         result
     };
     let guard = Guard::new(Mode::Block, 0.0, "", now());
-    let follower = GuardSettings::parse_from(["cad"]).blocking.follower(DAY, true)?;
+    let follower = GuardSettings::parse_from(["cad"]).blocking.follower(DAY, Some(Default::default()))?;
     let keep_guard = || guard::follow(&connection, &topics.alerts, follower, &Allowed::default(), &guard, &stop);
     let print_alerts = || {
         let outputs: Vec<_> = topics.groups.iter().chain([&topics.alerts]).cloned().collect();

@@ -28,7 +28,7 @@ impl Proxy {
     /// Returns the line for the log.
     pub fn serve(&mut self, guard: &Guard, hit: &Hit, now: Millis) -> String {
         let Hit { at, client, method, url, status, agent, referrer, is_a_bots } = hit;
-        let request = Request { host: SITE, method, target: url, agent, referrer };
+        let request = Request { host: SITE, method, target: url, agent, referrer, ..Request::default() };
         let is_stopped = guard.check((*client).into(), &[request], now).stops;
         self.since = self.since.or(is_stopped.then(Instant::now));
         if self.since.is_some() {

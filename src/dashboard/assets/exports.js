@@ -17,8 +17,10 @@ function cell(text) {
 
 /** @param {Member[]} members */
 function csv(members) {
-  const rows = members.map(({ id, role, correlation }) => `${cell(id)},${role},${correlation}\r\n`);
-  return `id,role,correlation\r\n${rows.join("")}`;
+  const hasChanges = members.some(({ change }) => change !== undefined);
+  const last = (/** @type {string | number} */ value) => (hasChanges ? `,${value}\r\n` : "\r\n");
+  const rows = members.map((it) => `${cell(it.id)},${it.role},${it.correlation}${last(it.change ?? "")}`);
+  return `id,role,correlation${last("change")}${rows.join("")}`;
 }
 
 /**

@@ -63,7 +63,7 @@ export function finder(isLive, onChange) {
     const distinct = (/** @type {(heading: Heading) => string | null | undefined} */ of) =>
       [...new Set(all.flatMap((heading) => of(heading) ?? []))].sort();
     const levels = all.some(({ severity }) => severity) ? [["medium", "Medium or high"], ["high", "High"]] : [];
-    text.placeholder = profile === "web" ? "Address, path or user agent" : "Symbol";
+    text.placeholder = profile === "web" ? "Address, path or user agent" : "Symbol, or a date such as 2026-03";
     offer("sort", [["", "Worst first"], ["latest", "Latest first"], ["largest", "Largest first"]]);
     offer("severity", [["", "Any severity"], ...levels]);
     offer("kind", [["", "Any kind"], ...distinct(({ kind }) => kind).map((kind) => [kind, capitalised(kind)])]);
@@ -76,6 +76,12 @@ export function finder(isLive, onChange) {
   async function found({ incidents, notices }) {
     const query = chosen.get("q");
     if (!query) return undefined;
+    if (/^\d{4}-\d\d(-\d\d)?$/.test(query)) {
+      const [day, all] = [(/** @type {string} */ time) => time.slice(0, query.length), [...incidents, ...notices]];
+      const lastMoment = (/** @type {string} */ end) => new Date(Date.parse(end) - 1).toISOString();
+      const then = all.filter(({ window }) => day(window.start) <= query && query <= day(lastMoment(window.end)));
+      return new Set(then.map(({ incident_id }) => incident_id));
+    }
     const state = JSON.stringify([query, [...incidents, ...notices].map(({ alert_id }) => alert_id)]);
     if (searched?.state !== state) searched = { state, ids: search(query) };
     return searched.ids.catch((error) => {

@@ -9,7 +9,7 @@ import { exportBar } from "./exports.js";
 import { heatMap } from "./charts/heat-map.js";
 import { memberCard } from "./members.js";
 import { compounded, prices, requests } from "./charts/plots.js";
-import { impactCard, proofCard } from "./proofs.js";
+import { exampleCard, impactCard, proofCard } from "./proofs.js";
 import { ruleCard } from "./rules.js";
 import { loadIncident, report } from "./source.js";
 import {
@@ -17,6 +17,8 @@ import {
 } from "./words.js";
 
 const SHARES_SHOWN = 6;
+/** A shorter start is not worth leaving out. */
+const LEAST_CUT = 24;
 
 /**
  * @param {string} id
@@ -54,8 +56,8 @@ export function incidentView(id, isNotice, overviewAddress) {
     const web = incident.evidence.web;
     // The first release's records have no kind, and nobody looked for their rules.
     fill(rules, web && !isNotice && incident.kind && ruleCard(incident));
-    fill(grounds, ...(web ? [conductCard(web), rowCard(web)] : []));
-    fill(shares, ...(web ? shareCards(web) : []));
+    fill(grounds, ...(web ? [conductCard(web), rowCard(web), exampleCard(incident)] : []));
+    fill(shares, ...(web ? shareCards(web, incident) : []));
     [lead, rules, grounds, shares].forEach((part) => (part.hidden = !part.hasChildNodes()));
     body.hidden = false;
     exports.show(incident);
@@ -175,12 +177,18 @@ function chartCards() {
   };
 }
 
-/** @param {WebEvidence} web */
-function shareCards({ paths, user_agents, subnets }) {
+/**
+ * @param {WebEvidence} web
+ * @param {Incident} incident
+ */
+function shareCards({ paths, user_agents, subnets }, { networks = [] }) {
+  const byName = networks.map(({ name, share }) => ({ value: name, share }));
   return [
     shareCard("Paths", "the group's requests", paths, "No paths were recorded."),
     shareCard("User agents", "the group's requests", user_agents, "The log has no user agents for this group."),
-    shareCard("Subnets", "the members", subnets, "The members are host names, which have no subnet."),
+    byName.length > 0
+      ? shareCard("Networks", "the members", byName, "")
+      : shareCard("Subnets", "the members", subnets, "The members are host names, which have no subnet."),
   ];
 }
 
@@ -194,12 +202,25 @@ function shareCard(title, whole, shares, absence) {
   if (shares.length === 0) return card(title, note(absence));
   const shown = shares.slice(0, SHARES_SHOWN);
   const items = shown.map(({ value, share }) => {
-    const item = element("li", {}, literal(value), element("span", { class: "muted" }, percent(share)));
+    const text = literal(withoutCommonStart(value, shown.map((other) => other.value)));
+    const item = element("li", { title: printable(value) }, text, element("span", { class: "muted" }, percent(share)));
     item.style.setProperty("--share", `${100 * share}%`);
     return item;
   });
   const rest = 1 - shown.reduce((sum, { share }) => sum + share, 0);
   const others = rest >= 0.005 ? ` Others, not shown, make up ${percent(rest)}.` : "";
-  const explanation = note(`By share of ${whole}, in the window that showed the group best.${others}`);
+  const explanation = note(`By share of ${whole}.${others}`);
   return card(title, explanation, element("ul", { class: "shares" }, ...items));
+}
+
+/**
+ * User agents differ near their end, so each but the first loses the words with which the first begins.
+ * @param {string} value
+ * @param {string[]} all
+ */
+function withoutCommonStart(value, all) {
+  const [first = "", words] = [all[0], value.split(" ")];
+  const differs = words.findIndex((word, place) => word !== first.split(" ")[place]);
+  const isWorthIt = differs > 0 && words.slice(0, differs).join(" ").length >= LEAST_CUT;
+  return isWorthIt ? `… ${words.slice(differs).join(" ")}` : value;
 }

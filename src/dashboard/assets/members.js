@@ -2,7 +2,7 @@
 
 /** @import { Incident, Member } from "./types.js" */
 import { button, card, element, fill, note } from "./dom.js";
-import { NOUNS, count, dayAndClock, printable } from "./words.js";
+import { NOUNS, change, count, dayAndClock, printable } from "./words.js";
 
 const PAGE_ROWS = 25;
 
@@ -17,14 +17,14 @@ export function memberCard(isNotice) {
   let all = [];
   /** @type {typeof all} */
   let found = [];
-  let [page, isCoreOnly, isBlockable, hasTimes] = [0, false, false, false];
+  let [page, isCoreOnly, isBlockable, hasTimes, hasChanges] = [0, false, false, false, false];
 
   /** @param {number} wanted */
   function turnTo(wanted) {
     page = Math.max(0, Math.min(wanted, Math.ceil(found.length / PAGE_ROWS) - 1));
     const first = page * PAGE_ROWS;
     const shown = found.slice(first, first + PAGE_ROWS);
-    fill(rows, ...shown.map(({ member }) => row(member, isBlockable, hasTimes)));
+    fill(rows, ...shown.map(({ member }) => row(member, isBlockable, hasTimes, hasChanges)));
     const range = `${count(first + 1)} to ${count(first + shown.length)} of ${count(found.length)}`;
     fill(position, shown.length > 0 ? range : "No member matches");
     [previous.disabled, next.disabled] = [page === 0, first + PAGE_ROWS >= found.length];
@@ -41,7 +41,7 @@ export function memberCard(isNotice) {
   return {
     element: card(
       "Members",
-      note("Core members fit the group best; for suspicious ones the evidence is weaker. The closest come first."),
+      note("Core members fit the group best; for suspicious ones the evidence is weaker."),
       element("div", { class: "row apart" }, search, element("div", { class: "row" }, position, previous, next)),
       element("table", { class: "members" }, element("thead", {}, header), rows),
     ),
@@ -49,10 +49,13 @@ export function memberCard(isNotice) {
     show({ members, profile, reason }) {
       isBlockable = profile === "web" && !isNotice && reason !== "dismissed";
       hasTimes = members.some(({ last_seen }) => last_seen !== null);
-      const titles = [NOUNS[profile].member, "Role", ...(hasTimes ? ["Last seen"] : []), "Correlation with the group"];
+      hasChanges = members.some((member) => member.change !== undefined);
+      const optional = [...(hasTimes ? ["Last seen"] : []), ...(hasChanges ? ["Change"] : [])];
+      const titles = [NOUNS[profile].member, "Role", ...optional, "Correlation with the group"];
       fill(header, ...titles.map((title) => element("th", { scope: "col" }, title)));
       all = members.map((member) => ({ member, name: member.id.toLowerCase() }));
-      all.sort((a, b) => Math.abs(b.member.correlation) - Math.abs(a.member.correlation));
+      const size = (/** @type {Member} */ member) => Math.abs(hasChanges ? (member.change ?? 0) : member.correlation);
+      all.sort((a, b) => size(b.member) - size(a.member));
       filter(page);
     },
     /** @param {boolean} isWanted */
@@ -67,14 +70,16 @@ export function memberCard(isNotice) {
  * @param {Member} member
  * @param {boolean} isBlockable
  * @param {boolean} hasTimes
+ * @param {boolean} hasChanges
  */
-function row({ id, role, correlation, last_seen, block }, isBlockable, hasTimes) {
+function row({ id, role, correlation, last_seen, block, change: own }, isBlockable, hasTimes, hasChanges) {
   return element(
     "tr",
     {},
     element("td", { class: "literal" }, printable(id)),
     element("td", {}, role, isBlockable && block === null && element("span", { class: "muted" }, " · never blocked")),
     hasTimes && element("td", {}, last_seen && dayAndClock(last_seen)),
+    hasChanges && element("td", {}, own !== undefined && change(own)),
     element("td", {}, correlation.toFixed(2)),
   );
 }

@@ -14,7 +14,7 @@ const HARMLESS = {
   web: "Crawlers that say what they are, and rushes of people. They raise no alert, and nobody is blocked.",
   market: "Moves of the whole market. They raise no alert.",
 };
-const FOLDS = { incidents: { isOpen: false }, notices: { isOpen: false } };
+const FOLDS = { incidents: { isOpen: false }, notices: { isOpen: false }, warnings: { isOpen: false } };
 
 /**
  * @param {() => void} refresh
@@ -35,9 +35,10 @@ export function overviewView(refresh) {
   const arrivingCard = card("Arriving now", arriving);
   dismissedCard.hidden = arrivingCard.hidden = true;
   const deadLetters = element("div", { class: "stack" });
+  const warnings = element("div", { class: "stack" });
   const keys = keyCard();
   const incidentCard = card("Incidents", choices.element, tally, incidents);
-  const cards = [incidentCard, dismissedCard, keys.element, noticeCard, arrivingCard];
+  const cards = [incidentCard, warnings, dismissedCard, keys.element, noticeCard, arrivingCard];
   return {
     elements: [title, figures, ...cards, deadLetters],
     async update(overview) {
@@ -50,6 +51,8 @@ export function overviewView(refresh) {
       refill(figures, values, () => values.map((value) => figure(...value)));
       figures.hidden = report !== null;
       refill(incidents, [chosen.incidents, all, silence(overview)], () => incidentList(chosen, all));
+      refill(warnings, overview.troubles, () => [warningCard(overview)]);
+      warnings.hidden = !warnings.hasChildNodes();
       refill(dismissed, overview.dismissed ?? [], () => dismissedList(overview.dismissed ?? []));
       dismissedCard.hidden = !overview.dismissed?.length;
       refill(arriving, overview.arriving ?? [], () => [arrivalTable(overview)]);
@@ -142,6 +145,15 @@ function list(headings, forgotten, isNotice) {
   });
   const older = forgotten > 0 && note(`${count(forgotten)} older ones are only in the records.`);
   return [element("ul", {}, ...items), folded(items, ITEMS_SHOWN, FOLDS[isNotice ? "notices" : "incidents"]), older];
+}
+
+/** @param {Overview} overview */
+function warningCard({ troubles, profile }) {
+  const ofTroubles = troubles.map(({ key, time, text }) => `${keyName(key, profile)}, ${moment(time)}: ${text}.`);
+  const lines = report?.warnings ?? ofTroubles;
+  if (lines.length === 0) return null;
+  const items = lines.map((line) => element("li", {}, printable(line)));
+  return card("Warnings", element("ul", { class: "proofs" }, ...items), folded(items, ITEMS_SHOWN, FOLDS.warnings));
 }
 
 /** @param {DeadLetters | undefined} deadLetters */

@@ -1,8 +1,8 @@
 // What an incident's page leads with: why the group is hostile, and what it has cost.
 
 /** @import { Incident } from "./types.js" */
-import { card, element, figure, literal, note } from "./dom.js";
-import { bytes, count, period, printable, seconds } from "./words.js";
+import { card, element, figure, literal, note, table } from "./dom.js";
+import { bytes, count, dayAndClock, period, printable, seconds } from "./words.js";
 
 const ACCOUNTS_SHOWN = 20;
 
@@ -33,4 +33,16 @@ export function impactCard({ impact }) {
     element("dl", { class: "figures" }, ...figures),
     names && note("Reset these accounts: ", literal(names), more),
   );
+}
+
+/** @param {Incident} incident */
+export function exampleCard({ examples }) {
+  if (!examples?.length) return null;
+  const rows = examples.map(({ time, client, request, status }) => [
+    element("div", {}, literal(client), note(dayAndClock(time))),
+    literal(request),
+    String(status ?? ""),
+  ]);
+  const explanation = note("One request each of a few members, from the first to the latest. Queries are left out.");
+  return card("Some of its requests", explanation, table(["Address", "Request", "Status"], rows));
 }

@@ -9,8 +9,8 @@ const CHOICES_SHOWN = 2;
 const FOLD = { isOpen: false };
 
 /** @param {Incident} incident */
-export function ruleCard({ open, rules, former_rules }) {
-  const shown = open ? rules : former_rules;
+export function ruleCard({ open, rules, attribute_rules = [], former_rules }) {
+  const shown = open ? [...rules, ...attribute_rules] : former_rules;
   if (shown.length === 0) {
     return card("Rules", note("None: no rule is known to stop this group and spare the site's people."));
   }
@@ -20,7 +20,7 @@ export function ruleCard({ open, rules, former_rules }) {
     : "These held until the incident closed, and are no longer in force.";
   const shares =
     " “Covers” is the share of the group's latest requests that a rule matches; an “earlier” one was kept from a " +
-    "burst before those. “People hit” is the share of a sample of the site's people that it would have stopped too.";
+    "burst before those. “People hit” is the share of the site's people and honest programs that it would have hit.";
   const covers = (/** @type {Rule} */ rule) => (rule.covers > 0 ? smallPercent(rule.covers) : "earlier");
   const rows = shown.map((rule) => [conditions(rule), covers(rule), smallPercent(rule.collateral)]);
   const list = table(["Conditions", "Covers", "People hit"], rows);
@@ -39,7 +39,8 @@ function smallPercent(share) {
 }
 
 /** @param {Rule} rule */
-function conditions({ method, path, path_prefix, parameter, user_agents, no_referrer, networks }) {
+function conditions(rule) {
+  const { method, path, path_prefix, parameter, user_agents, no_referrer, networks } = rule;
   /** @type {[string, (string | null)[]][]} */
   const named = [
     ["Method", [method]],
@@ -47,7 +48,8 @@ function conditions({ method, path, path_prefix, parameter, user_agents, no_refe
     ["Path begins", [path_prefix]],
     ["Query has", [parameter]],
     ["User agent", user_agents],
-    ["Network", networks],
+    ["Network", [...networks, ...(rule.asns ?? []).map((asn) => `AS${asn}`)]],
+    ["TLS fingerprint", rule.fingerprints ?? []],
   ];
   const items = named.flatMap(([label, values]) => {
     const given = values.flatMap((value) => (value === null ? [] : [literal(value)]));

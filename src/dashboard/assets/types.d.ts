@@ -32,6 +32,7 @@ export interface Member {
   role: "core" | "suspicious";
   correlation: number;
   last_seen: string | null;
+  change?: number;
   block: string | null;
 }
 
@@ -50,6 +51,8 @@ export interface Rule {
   networks: string[];
   covers: number;
   collateral: number;
+  fingerprints?: string[];
+  asns?: number[];
 }
 
 export interface Conduct {
@@ -97,6 +100,9 @@ export interface Incident extends Heading {
   proofs?: { kind: string; text: string }[];
   impact?: Impact | null;
   rules: Rule[];
+  attribute_rules?: Rule[];
+  networks?: { name: string; share: number }[];
+  examples?: { time: string; client: string; request: string; status: number | null; user_agent: string }[];
   former_rules: Rule[];
   timeline: WebEvidence["timeline"];
   members: Member[];
@@ -153,6 +159,7 @@ export interface Overview {
   forgotten_incidents: number;
   notices: Heading[];
   forgotten_notices: number;
+  troubles: { key: string; time: string; text: string }[];
   problem?: string | null;
   lag?: number | null;
   dead_letters?: DeadLetters;
@@ -163,6 +170,7 @@ export interface Overview {
 
 export interface Report {
   scanned: string;
+  warnings: string[];
   overview: Overview;
   incidents: Incident[];
   notices: Incident[];

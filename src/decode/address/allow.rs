@@ -44,6 +44,11 @@ struct CrawlerPrefix {
 }
 
 impl AllowEntries {
+    /// None if it has no network, or has anything else.
+    pub fn into_networks(self) -> Option<Vec<IpNet>> {
+        (self.names.is_empty() && !self.networks.is_empty()).then_some(self.networks)
+    }
+
     pub fn add(&mut self, profile: Profile, entry: &str) -> Result<(), AllowError> {
         let is_host_name = entry.contains(|c: char| c.is_ascii_alphabetic()) && !entry.contains(['/', ':', '*', ' ']);
         match network::network(entry) {
@@ -92,7 +97,7 @@ impl AllowList {
 
     /// An IPv6 prefix counts as listed when any address in it is: blocking it would block that address.
     #[inline]
-    fn lists(&self, member: &str) -> bool {
+    pub fn lists(&self, member: &str) -> bool {
         (!self.networks.is_empty() && network::network(member).is_some_and(|it| self.networks.overlaps(it)))
             || (!self.names.is_empty() && self.names.contains(&*lower_case(member)))
     }

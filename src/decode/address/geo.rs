@@ -9,6 +9,7 @@ use maxminddb::{LookupResult, MaxMindDbError, Reader, path};
 
 use super::network;
 use super::replaceable::{Replaceable, Snapshot};
+use crate::config::NetworkNames;
 
 /// Decoding an entry costs ten times as much as finding it. This many decoded ones take under a megabyte a thread.
 const MOST_ENTRIES_KEPT: usize = 16_384;
@@ -90,6 +91,11 @@ impl Geo {
                 .find_map(|key| text(&entry, key))
                 .map(str::to_owned)
         })
+    }
+
+    pub fn names(&self) -> NetworkNames {
+        let geo = self.clone();
+        NetworkNames(Arc::new(move |client| geo.network_name(client)))
     }
 
     pub fn view(&self) -> GeoView {

@@ -2,6 +2,7 @@
 
 pub mod allow;
 pub mod client;
+pub mod crawlers;
 pub mod edges;
 pub mod geo;
 pub mod network;

@@ -8,10 +8,12 @@ use crate::base::event::{DEFAULT_KEY, Event, Request, Tick};
 use crate::config::DecimalMark;
 use crate::decode::address::allow::AllowView;
 use crate::decode::address::client::{ClientRules, lower_case};
+use crate::decode::address::crawlers::CrawlerView;
 use crate::decode::address::geo::GeoView;
 use crate::decode::error::{BadAttribute, DecodeError, LONGEST_NAME};
 use crate::decode::input::Input;
 use crate::decode::shapes::shape::Shape;
+use crate::decode::sites::Sites;
 use crate::decode::syntax::escape::unquoted;
 use crate::decode::syntax::field::{Field, Fields};
 use crate::decode::syntax::moment::{Moment, TimeReader};
@@ -63,6 +65,8 @@ pub struct Assembler {
     ignored_paths: Vec<String>,
     allowed: AllowView,
     geo: GeoView,
+    crawlers: CrawlerView,
+    sites: Arc<Sites>,
     volumes: Arc<Volumes>,
     pub host_in_url: bool,
 }
@@ -80,6 +84,8 @@ impl Assembler {
             ignored_paths: input.ignored_paths.clone(),
             allowed: input.allowed.view(),
             geo: input.geo.view(),
+            crawlers: input.crawlers.view(),
+            sites: Arc::clone(&input.sites),
             volumes: Arc::clone(&input.volumes),
             host_in_url: input.line_format.host_in_url,
         }
@@ -151,11 +157,14 @@ impl Assembler {
                 host => host,
             })?,
         };
-        let is_ignored = self.ignored_paths.iter().any(|pattern| path_matches(pattern, &target));
+        let site = self.sites.get(&key);
+        let key = site.map_or(&*key, |site| &site.key);
+        let mut ignored_paths = self.ignored_paths.iter().chain(site.iter().flat_map(|site| &site.ignored_paths));
+        let is_ignored = ignored_paths.any(|pattern| path_matches(pattern, &target));
         // A CDN's own health checks hide no client, so on an ignored path they must not raise the share of edges.
         if !is_ignored && self.allowed.is_edge(&client) {
             self.dropped.edges += 1;
-        } else if self.allowed.lists(&client) {
+        } else if self.allowed.lists(&client) || site.is_some_and(|site| site.allowed.lists(&client)) {
             self.dropped.allowed += 1;
         } else if is_ignored {
             self.dropped.ignored_paths += 1;
@@ -175,7 +184,8 @@ impl Assembler {
                     attributes.country = origin.country.unwrap_or_default();
                 }
             }
-            let (key, client, target, agent) = (&*key, &*client, &*target, &*agent);
+            let (client, target, agent) = (&*client, &*target, &*agent);
+            attributes.is_verified = self.crawlers.verifies(client, agent);
             emit(Event::Request(Request {
                 at: moment.at,
                 key,

@@ -38,6 +38,7 @@ pub fn read<'a>(
         asn: kept(asn(fields.value(Field::Asn)), report),
         country: kept(country(fields.value(Field::Country)), report).unwrap_or_default(),
         blocked: fields[Field::Blocked].and_then(|text| kept(blocked(text, shape), report)),
+        is_verified: None,
     }
 }
 

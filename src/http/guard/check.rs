@@ -11,7 +11,7 @@ use axum::response::Response;
 use ipnet::IpNet;
 
 use crate::act::guard::Guard;
-use crate::act::rules::Request;
+use crate::act::rules::{Holders, Request};
 use crate::base::time::Millis;
 use crate::decode::{self, lenient_text, true_client};
 
@@ -28,6 +28,7 @@ static INCIDENT: HeaderName = HeaderName::from_static("x-cad-incident");
 pub struct Checks {
     /// Beside loopback.
     trusted_proxies: Vec<IpNet>,
+    holders: Holders,
     has_warned: AtomicBool,
 }
 
@@ -47,8 +48,8 @@ fn split_url(url: &str) -> (Option<&str>, &str) {
 }
 
 impl Checks {
-    pub fn new(trusted_proxies: Vec<IpNet>) -> Self {
-        Self { trusted_proxies, has_warned: AtomicBool::new(false) }
+    pub fn new(trusted_proxies: Vec<IpNet>, holders: Holders) -> Self {
+        Self { trusted_proxies, holders, has_warned: AtomicBool::new(false) }
     }
 
     fn trusts(&self, hop: IpAddr) -> bool {
@@ -80,6 +81,8 @@ impl Checks {
         let [agent, referrer, host] =
             [&header::USER_AGENT, &header::REFERER, &header::HOST].map(|name| text(headers, name).unwrap_or_default());
         let own_target = question.uri.path_and_query().map_or("", |it| &it.as_str()[ROUTE.len()..]);
+        let [fingerprint, asn] = [&self.holders.fingerprint, &self.holders.asn]
+            .map(|holder| headers.get(holder.as_ref()?.header()?)?.to_str().ok().filter(|_| self.trusts(peer)));
         // Envoy puts the target after the route, and keeps the method and the host.
         let own = Request {
             host: &host,
@@ -87,6 +90,8 @@ impl Checks {
             target: own_target,
             agent: &agent,
             referrer: &referrer,
+            fingerprint: fingerprint.unwrap_or_default(),
+            asn: asn.unwrap_or_default(),
         };
         let [method, forwarded_host, uri, original_method, url] =
             [&FORWARDED_METHOD, &FORWARDED_HOST, &FORWARDED_URI, &ORIGINAL_METHOD, &ORIGINAL_URL]
@@ -124,7 +129,7 @@ mod tests {
 
     #[test]
     fn only_trusted_hops_are_believed() {
-        let checks = Checks::new(vec!["10.0.0.0/8".parse().unwrap()]);
+        let checks = Checks::new(vec!["10.0.0.0/8".parse().unwrap()], Holders::default());
         for (peer, lines, expected) in [
             ("127.0.0.1", &["192.0.2.9, 192.0.2.1"][..], "192.0.2.1"),
             ("10.0.0.1", &["192.0.2.9", "192.0.2.1:80, 10.0.0.2", "::1"], "192.0.2.1"),

@@ -9,6 +9,7 @@ use super::future::FuturePanes;
 use super::operator::OperatorDuties;
 use super::outbox::Outbox;
 use super::store::{Replay, Store};
+use crate::base::text::printable;
 use crate::base::time::{self, Millis};
 use crate::engine::{self, Engine, Output, Until};
 use crate::incident::Alert;
@@ -166,6 +167,9 @@ impl Task {
     fn publish(&mut self, output: Output, job: &Job, groups_topic: Option<&str>) {
         let topics = &job.service.topics;
         for score in &output.scores {
+            if let Some(trouble) = &score.trouble {
+                tracing::warn!(key = %printable(&score.key), by = score.window.end, "{}", printable(trouble));
+            }
             self.outbox.left_out.add(score.left_out as u64, || format!("key {} at {}", score.key, score.window.end));
             self.outbox.publish(Record::json(&topics.scores, &score.key, score));
         }

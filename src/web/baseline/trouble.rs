@@ -9,7 +9,7 @@ use super::traffic::Traffic;
 use crate::base::time::{DAY, Millis};
 use crate::config::Detection;
 use crate::web::client::class::Classes;
-use crate::web::client::session::Session;
+use crate::web::client::session::{Session, Step};
 use crate::web::client::visit::Visit;
 use crate::web::counts::row::Row;
 use crate::web::counts::sessions::Client;
@@ -32,7 +32,10 @@ pub struct Troubles {
 
 /// Whether the site has served the client enough to show that it belongs there.
 pub fn is_a_customer(session: &Session) -> bool {
-    session.steps.iter().filter(|step| step.answer.is_success()).nth(PATHS_OF_A_CUSTOMER - 1).is_some()
+    let served = session.steps.iter().filter(|step| step.answer.is_success());
+    let is_first =
+        |(place, step): &(usize, &Step)| served.clone().take(*place).all(|it| it.page.identity != step.page.identity);
+    served.clone().enumerate().filter(is_first).nth(PATHS_OF_A_CUSTOMER - 1).is_some()
 }
 
 /// For a customer that comes back, whether it now got nothing. None for any other client.

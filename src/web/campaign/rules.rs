@@ -11,6 +11,8 @@ pub struct Rule {
     pub pattern: Pattern,
     /// The people and honest programs that it has hit.
     pub hit: Vec<u64>,
+    /// One of them is a verified crawler, which no rule may hit.
+    pub is_barred: bool,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -33,6 +35,7 @@ impl Rules {
     /// Drops those that have hit the most, until the rest are safe. Says whether any went.
     pub fn withdraw_unsafe(&mut self) -> bool {
         let before = self.all.len();
+        self.all.retain(|rule| !rule.is_barred);
         while self.all.iter().flat_map(|rule| &rule.hit).collect::<HashSet<_>>().len() > self.tolerance() {
             let worst = (0..self.all.len()).max_by_key(|&place| self.all[place].hit.len());
             self.all.remove(worst.unwrap_or(0));

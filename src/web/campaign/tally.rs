@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::top::Top;
 use crate::base::hash;
-use crate::base::time::Millis;
+use crate::base::time::{self, Millis};
+use crate::config::NetworkNames;
+use crate::incident::alert::Example;
 use crate::web::client::session::{Load, Session};
 use crate::web::client::visit::Visit;
 use crate::web::request::agent::Agent;
@@ -21,6 +23,9 @@ pub struct Tally {
     /// Of the members' first and last request.
     pub span: Option<(Millis, Millis)>,
     pub load: Load,
+    /// The part of it that came after each member was named.
+    pub after_naming: Load,
+    pub examples: Vec<Example>,
     /// Each method and path, by the members that had asked for it when they were named.
     pub deeds: Top,
     /// These four are by requests.
@@ -28,7 +33,9 @@ pub struct Tally {
     pub templates: Top,
     pub agents: Top,
     pub statuses: Top,
+    /// These two are by members.
     pub subnets: Top,
+    pub networks: Top,
     /// These three count members.
     pub loading_assets: u64,
     pub sending_referrers: u64,
@@ -43,7 +50,7 @@ fn path_key(page: &Page) -> u64 {
 
 impl Tally {
     /// With all that it has done so far. What it did from `since` on describes it.
-    pub fn add_member(&mut self, session: &Session, since: Millis) {
+    pub fn add_member(&mut self, session: &Session, since: Millis, names: &NetworkNames) {
         self.add_signs(session);
         self.load.add(session.load);
         self.extend(session.first, session.last);
@@ -58,7 +65,20 @@ impl Tally {
         }
         let subnet = network(&session.name, 24, 48).map_or(String::new(), |subnet| subnet.to_string());
         self.subnets.add(hash::text(&subnet), 1, || subnet.clone());
+        self.networks.add(session.asn.into(), 1, || match session.asn {
+            0 => String::new(),
+            asn => format!("AS{asn} {}", names.0(&session.name).unwrap_or_default()).trim_end().to_owned(),
+        });
         self.note_accounts(session);
+        // The first few members, and then ever fewer, so that the examples span the incident.
+        let step = session.chosen_since(since).next().filter(|_| self.members <= 4 || self.members.is_power_of_two());
+        self.examples.extend(step.map(|step| Example {
+            time: time::rfc3339(step.last),
+            client: session.name.to_string(),
+            request: step.page.target().path().to_owned(),
+            status: Some(step.status).filter(|&status| status != 0),
+            user_agent: step.agent.text.to_string(),
+        }));
     }
 
     /// Counts only what `Conduct` shows.
@@ -76,7 +96,7 @@ impl Tally {
 
     /// A later visit of a member, whose session has taken it in.
     pub fn add_visit(&mut self, visit: &Visit, session: &Session) {
-        self.load.add(Load::of(visit));
+        [&mut self.load, &mut self.after_naming].into_iter().for_each(|load| load.add(Load::of(visit)));
         self.extend(session.last, session.last);
         for hit in &visit.hits {
             if let Some(page) = hit.page.filter(|page| page.is_chosen()) {
@@ -111,7 +131,10 @@ impl Tally {
 
     /// About the memory that it holds.
     pub fn bytes(&self) -> usize {
-        let tops = [&self.deeds, &self.paths, &self.templates, &self.agents, &self.statuses, &self.subnets];
-        tops.map(Top::bytes).iter().sum::<usize>() + 64 * self.accounts_entered.as_ref().map_or(0, BTreeSet::len)
+        let tops =
+            [&self.deeds, &self.paths, &self.templates, &self.agents, &self.statuses, &self.subnets, &self.networks];
+        tops.map(Top::bytes).iter().sum::<usize>()
+            + 512 * self.examples.len()
+            + 64 * self.accounts_entered.as_ref().map_or(0, BTreeSet::len)
     }
 }

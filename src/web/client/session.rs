@@ -67,6 +67,8 @@ pub struct Session {
     pub fingerprint: Option<Box<str>>,
     /// Zero when it is not known.
     pub asn: u32,
+    /// Whether it is the crawler that it has claimed to be. None if nothing says.
+    pub is_verified: Option<bool>,
     /// The number of the incident that has named it.
     pub incident: Option<u64>,
 }
@@ -104,7 +106,7 @@ impl Step {
             Answer::Refused => !matches!(self.status, 401 | 407 | 429),
             answer => matches!(answer, Answer::Missing | Answer::Redirected | Answer::Failed),
         };
-        is_empty_handed && (matches!(self.page.purpose, Purpose::Read | Purpose::Write) || self.page.is_code())
+        is_empty_handed && (matches!(self.page.purpose, Purpose::Read | Purpose::Write) || self.page.is_code)
     }
 }
 
@@ -127,6 +129,7 @@ impl Session {
             accounts: Vec::new(),
             fingerprint: None,
             asn: 0,
+            is_verified: None,
             incident: None,
         }
     }
@@ -198,6 +201,7 @@ impl Session {
         if !hit.fingerprint.is_empty() && self.fingerprint.as_deref() != Some(hit.fingerprint) {
             self.fingerprint = Some(hit.fingerprint.into());
         }
+        self.is_verified = self.is_verified.max(hit.cell.is_verified);
         self.asn = if hit.cell.asn == 0 { self.asn } else { hit.cell.asn };
         let has_entered = hit.cell.answer.is_success();
         if hit.account.is_empty() || !(has_entered || hit.cell.answer.is_refusal()) {

@@ -30,6 +30,8 @@ pub enum View {
     Misses,
     /// Browsers that ask for one path that they do not get.
     MissingPath,
+    /// One row, of those outside the ranges of the crawler that they claim to be.
+    Impostors,
     /// Those that ask for one section again and again.
     Load,
     /// Browsers of one make with one TLS fingerprint.
@@ -72,6 +74,7 @@ impl View {
             Self::Refusals => "refusals",
             Self::Misses => "misses",
             Self::MissingPath => "missing path",
+            Self::Impostors => "impostors",
             Self::Load => "load",
             Self::Agent => "agent",
             Self::Fingerprint => "fingerprint",
@@ -108,7 +111,7 @@ impl Row {
             View::Form | View::Refusals | View::Load | View::Section => step(|it| it.page.route).map(|it| it.route()),
             View::Misses if self.key != member.agent.family => path(),
             View::MissingPath => path(),
-            View::Misses | View::Agent | View::Program => Some(member.agent.text.to_string()),
+            View::Misses | View::Impostors | View::Agent | View::Program => Some(member.agent.text.to_string()),
             View::Page => step(|step| step.page.identity).map(|target| target.path().to_owned()),
             View::Fingerprint => member.fingerprint.as_deref().map(str::to_owned),
             View::Network => Some(format!("AS{}", self.key)),
@@ -121,7 +124,7 @@ impl Row {
 /// Writes the rows of what a session has done within `span` of its latest request.
 pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Filing>) {
     filings.clear();
-    if class == Class::Unknown || session.incident.is_some() {
+    if class == Class::Unknown || session.incident.is_some() || session.is_verified == Some(true) {
         return filings.push((Row::SITE, Class::Unknown));
     }
     let steps = session.chosen_since(session.last - span);
@@ -161,6 +164,7 @@ pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Fil
     let is_denied = |step: &&Step| !is_program && matches!(step.answer, Answer::Missing | Answer::Refused);
     misses.filter(is_denied).for_each(|step| add(View::MissingPath, step.page.path, class));
 
+    (session.is_verified == Some(false)).then(|| add(View::Impostors, 0, class));
     if let Some(latest) = steps.clone().next().filter(|latest| pace(session, latest.page.route, span).is_some()) {
         add(View::Load, latest.page.route, class);
     }

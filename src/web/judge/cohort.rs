@@ -60,7 +60,7 @@ impl View {
     pub fn suspects(self) -> Classes {
         let rendered = Classes::of(&[Class::Rendered]);
         match self {
-            Self::Accounts | Self::Account | Self::Load => Classes::KNOWN,
+            Self::Accounts | Self::Account | Self::Impostors | Self::Load => Classes::KNOWN,
             Self::Refusals | Self::Misses => Classes::LIGHT.and(Classes::STRAY).and(Classes::PROGRAMS),
             Self::Agent => Classes::LIGHT.and(Classes::STRAY).and(rendered),
             Self::Fingerprint | Self::Network => Classes::LIGHT.and(rendered),
@@ -96,7 +96,7 @@ impl Cohort {
         let weighing = Weighing::new(case, row, since, &past, stage)?;
         // A campaign that was always there is no surge. Where the act is the proof, that is no reason to wait.
         let may_stand = match view {
-            View::Accounts | View::Account | View::Form | View::MissingPath => true,
+            View::Accounts | View::Account | View::Form | View::MissingPath | View::Impostors => true,
             View::Refusals | View::Load | View::Page | View::Program => false,
             View::Misses if row == Row::ALL_MISSES => false,
             View::Misses => true,
@@ -118,7 +118,7 @@ impl Cohort {
                 count - usual * if row == Row::ALL_MISSES { strictness.times_innocent } else { strictness.times_usual };
             let has_surged = rise >= 0.0 && (has_history || stage != Stage::Opening);
             // A surge is cut off where it began, and a standing campaign is taken whole.
-            let rank = if has_surged && !(may_stand && !view.is_of_readers()) {
+            let rank = if has_surged && (view.is_of_readers() || !may_stand) {
                 (true, margin.min(rise))
             } else {
                 (false, margin)

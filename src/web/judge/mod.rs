@@ -32,6 +32,7 @@ pub fn judge<'a>(case: &Case<'a>, row: Row, since: Millis) -> Result<Finding<'a>
     match row.view {
         View::Accounts | View::Account | View::Refusals => Ok(failing::guesses(&cohort, members)),
         View::Misses => failing::probes(case, &cohort, members),
+        View::Impostors => Ok(posing::impostors(&cohort, members)),
         View::Load => flood::judge(case, &cohort, members),
         View::Program => Ok(sweep::judge(case, &cohort, &members).unwrap_or_else(|| notice::judge(&cohort, members))),
         View::Page => Ok(notice::judge(&cohort, members)),
@@ -53,7 +54,7 @@ fn members<'a>(case: &Case<'a>, cohort: &Cohort) -> Vec<&'a Client> {
     let is_member = |client: &&Client| {
         client.class_in(row).is_some_and(|class| classes.has(class))
             && match row.view {
-                View::Accounts | View::Account | View::Program | View::Page => true,
+                View::Accounts | View::Account | View::Impostors | View::Program | View::Page => true,
                 View::Refusals => failing::is_guessing(case, client),
                 View::Misses => failing::is_probing(case, row, client),
                 View::Load => flood::is_flooding(case, row, client),

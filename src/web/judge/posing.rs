@@ -91,6 +91,11 @@ pub fn judge<'a>(case: &Case, cohort: &Cohort, members: Vec<&'a Client>) -> Resu
     })
 }
 
+pub fn impostors<'a>(cohort: &Cohort, members: Vec<&'a Client>) -> Finding<'a> {
+    let text = format!("{} clients give a crawler's name, and are outside the ranges that it publishes", members.len());
+    cohort.finding(Kind::Scrape, members, vec![(Proof::Poses, text)])
+}
+
 /// Keeps the members of each manner whose reading does harm.
 fn readers<'a>(
     case: &Case,

@@ -19,7 +19,7 @@ pub enum Proof {
     Probes,
     /// They take far more than their kind does.
     Floods,
-    /// They say that they are browsers, and do not act as the site's browsers do.
+    /// They claim to be browsers or a crawler, and are not.
     Poses,
     /// One program spreads a sweep over fresh addresses, a request from each.
     Sweeps,
@@ -29,8 +29,8 @@ pub enum Proof {
     Inherited,
 }
 
-/// Why the clients of a row are not named.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why the clients of a row are not named, in the order of the tests.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Doubt {
     TooFew,
     /// Too many of them could be people, or customers who mistyped.

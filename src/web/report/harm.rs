@@ -2,9 +2,10 @@
 
 use crate::base::time::{self, SECOND};
 use crate::config::Kind;
-use crate::incident::alert::{Impact, Severity, rounded};
+use crate::incident::alert::{Cost, Impact, Severity, rounded};
 use crate::web::campaign::state::Campaign;
 use crate::web::campaign::tally::Tally;
+use crate::web::client::session::Load;
 use crate::web::judge::proof::Proof;
 use crate::web::tuning::*;
 
@@ -26,13 +27,14 @@ pub fn severity(campaign: &Campaign) -> Severity {
 }
 
 pub fn impact(tally: &Tally) -> Option<Impact> {
-    let (first, last) = tally.span?;
-    Some(Impact {
-        since: time::rfc3339(first),
-        until: time::rfc3339(last + SECOND),
-        requests: tally.load.requests,
-        bytes: Some(tally.load.bytes).filter(|&bytes| bytes > 0),
-        seconds: (tally.load.milliseconds > 0).then(|| rounded(tally.load.milliseconds as f64 / 1e3, 3)),
-        accounts_entered: tally.accounts_entered.as_ref().map(|all| all.iter().map(|name| name.to_string()).collect()),
-    })
+    let ((first, last), all) = (tally.span?, tally.load);
+    let cost = |load: Load| Cost {
+        requests: load.requests,
+        bytes: (all.bytes > 0).then_some(load.bytes),
+        seconds: (all.milliseconds > 0).then(|| rounded(load.milliseconds as f64 / 1e3, 3)),
+    };
+    let Cost { requests, bytes, seconds } = cost(all);
+    let (since, until, after_naming) = (time::rfc3339(first), time::rfc3339(last + SECOND), cost(tally.after_naming));
+    let accounts_entered = tally.accounts_entered.as_ref().map(|all| all.iter().map(|it| it.to_string()).collect());
+    Some(Impact { since, until, requests, bytes, seconds, after_naming, accounts_entered })
 }

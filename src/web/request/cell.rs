@@ -20,6 +20,8 @@ pub struct Cell {
     pub answer: Answer,
     pub referrer: Referrer,
     pub stratum: Stratum,
+    /// Whether it came from the ranges of the crawler that it claims to be.
+    pub is_verified: Option<bool>,
     /// The sums over its requests.
     pub bytes: u64,
     pub milliseconds: u32,
@@ -69,6 +71,7 @@ impl Cell {
     pub fn absorb(&mut self, other: &Self) {
         self.count = self.count.saturating_add(other.count);
         self.second = self.second.min(other.second);
+        self.is_verified = self.is_verified.max(other.is_verified);
         self.bytes = self.bytes.saturating_add(other.bytes);
         self.milliseconds = self.milliseconds.saturating_add(other.milliseconds);
     }

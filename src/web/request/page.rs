@@ -28,6 +28,17 @@ pub struct Page {
     pub path: u64,
     pub identity: u64,
     pub route: u64,
+    /// Hashes of the method, and of the path's `prefixes`. Rules are tried on many pages, many times.
+    pub method: u64,
+    pub prefixes: [Option<u64>; 2],
+    /// It is a script or a style sheet, which only a page has a use for.
+    pub is_code: bool,
+}
+
+/// The path up to and with the slash after its first segment, and after its second.
+pub fn prefixes(path: &str) -> [Option<&str>; 2] {
+    let mut ends = memchr::memchr_iter(b'/', path.as_bytes()).skip(1).map(|place| &path[..=place]);
+    [ends.next(), ends.next()]
 }
 
 impl Page {
@@ -44,16 +55,13 @@ impl Page {
             () => Purpose::Read,
         };
         let (identity, route) = (target.identity(), hash::text(&target.route()));
-        Self { text: text.into(), purpose, path: hash::text(path), identity, route }
+        let is_code = purpose == Purpose::LoneAsset && [".js", ".css"].iter().any(|end| target.path().ends_with(end));
+        let (method, prefixes) = (hash::text(method), prefixes(path).map(|prefix| prefix.map(hash::text)));
+        Self { text: text.into(), purpose, path: hash::text(path), identity, route, method, prefixes, is_code }
     }
 
     pub fn target(&self) -> Target<'_> {
         Target(&self.text)
-    }
-
-    /// Whether it is a script or a style sheet, which only a page has a use for.
-    pub fn is_code(&self) -> bool {
-        self.purpose == Purpose::LoneAsset && [".js", ".css"].iter().any(|end| self.target().path().ends_with(end))
     }
 
     /// Whether the client chose to ask for it, as it does not for assets and icons.

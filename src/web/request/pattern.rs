@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::agent::Agent;
 use super::cell::Referrer;
-use super::page::{Page, Purpose};
+use super::page::{self, Page, Purpose};
 use super::requests::{AGENT_BYTES, TARGET_BYTES};
 use super::url;
 use crate::base::hash;
@@ -34,6 +34,8 @@ pub enum Sender<T> {
     Anyone,
     Agent(T),
     Fingerprint(T),
+    /// A fingerprint that honest programs have too, with the user agent that it does not fit.
+    FingerprintAndAgent(T, T),
     Network(u32),
 }
 
@@ -44,11 +46,6 @@ pub struct Pattern<T = Box<str>> {
     pub place: Place<T>,
     pub no_referrer: bool,
     pub sender: Sender<T>,
-}
-
-/// The path up to and with the slash after its first or second segment.
-fn prefix(path: &str, segments: usize) -> Option<&str> {
-    path.bytes().enumerate().filter(|byte| byte.1 == b'/').nth(segments).map(|(place, _)| &path[..=place])
 }
 
 impl<T: AsRef<str>> Place<T> {
@@ -68,6 +65,9 @@ impl<T: AsRef<str>> Sender<T> {
             Self::Anyone => 0,
             Self::Agent(agent) => hash::text(agent.as_ref()),
             Self::Fingerprint(fingerprint) => hash::mix(1, hash::text(fingerprint.as_ref())),
+            Self::FingerprintAndAgent(fingerprint, agent) => {
+                hash::mix(hash::text(fingerprint.as_ref()), hash::text(agent.as_ref()))
+            }
             Self::Network(asn) => hash::mix(2, (*asn).into()),
         }
     }
@@ -78,42 +78,58 @@ fn key(method: u64, place: u64, sender: u64, no_referrer: bool) -> u64 {
 }
 
 impl<'a> Outline<'a> {
-    /// Shows every pattern that the request is sure to match, with its key. A page's assets have lost their paths, so
-    /// they show only those for anywhere. Texts that were cut short are no use to a server. `is_wanted` is asked
-    /// of each `Pattern::key_of_place` first.
-    #[inline]
-    pub fn each_pattern(self, is_wanted: impl Fn(u64) -> bool, mut show: impl FnMut(u64, Pattern<&'a str>)) {
+    /// Texts that were cut short are no use to a server.
+    fn senders(self) -> [Option<Sender<&'a str>>; 5] {
+        let agent = (1..AGENT_BYTES - 3).contains(&self.agent.text.len()).then_some(&*self.agent.text);
+        let fingerprint = Some(self.fingerprint).filter(|it| !it.is_empty());
+        [
+            Some(Sender::Anyone),
+            agent.map(Sender::Agent),
+            fingerprint.map(Sender::Fingerprint),
+            fingerprint.zip(agent).map(|(fingerprint, agent)| Sender::FingerprintAndAgent(fingerprint, agent)),
+            (self.asn != 0).then_some(Sender::Network(self.asn)),
+        ]
+    }
+
+    /// Each value of `no_referrer` that the request matches.
+    fn referrers(self) -> impl Iterator<Item = bool> {
+        [false, true].into_iter().take(1 + usize::from(self.referrer == Referrer::Absent))
+    }
+
+    /// Shows every pattern that the request is sure to match. A page's assets have lost their paths, so they show only
+    /// those for anywhere.
+    pub fn each_pattern(self, mut show: impl FnMut(Pattern<&'a str>)) {
         let target = self.page.target();
         let (method, path) =
             if self.page.purpose == Purpose::PageAssets { ("GET", "") } else { target.method_and_path() };
         let is_whole = path.starts_with('/') && target.0.len() < TARGET_BYTES;
         let parameters = target.parameters().filter(|it| is_whole && !it.0.is_empty()).map(|it| Place::Parameter(it.0));
-        let prefixes = [1, 2].map(|segments| prefix(path, segments).map(Place::Prefix));
-        let places =
-            [Some(Place::Anywhere), is_whole.then_some(Place::Path(path))].into_iter().chain(prefixes).flatten();
-        let with_key = |sender: Sender<&'a str>| (sender, sender.key());
-        let senders = [
-            Some((Sender::Anyone, 0)),
-            (1..AGENT_BYTES - 3)
-                .contains(&self.agent.text.len())
-                .then_some((Sender::Agent(&*self.agent.text), self.agent.hash)),
-            (!self.fingerprint.is_empty()).then(|| with_key(Sender::Fingerprint(self.fingerprint))),
-            (self.asn != 0).then(|| with_key(Sender::Network(self.asn))),
-        ];
-        let method_key = hash::text(method);
-        for place in places.chain(parameters) {
-            let place_key = place.key();
-            if !is_wanted(hash::mix(method_key, place_key)) {
-                continue;
+        let prefixes = page::prefixes(path).map(|prefix| prefix.map(Place::Prefix));
+        let places = [Some(Place::Anywhere), is_whole.then_some(Place::Path(path))].into_iter().chain(prefixes);
+        for place in places.flatten().chain(parameters) {
+            for sender in self.senders().into_iter().flatten() {
+                self.referrers().for_each(|no_referrer| show(Pattern { method, place, no_referrer, sender }));
             }
-            for (sender, sender_key) in senders.into_iter().flatten() {
-                for no_referrer in [false, true].into_iter().take(1 + usize::from(self.referrer == Referrer::Absent)) {
-                    show(
-                        key(method_key, place_key, sender_key, no_referrer),
-                        Pattern { method, place, no_referrer, sender },
-                    );
-                }
-            }
+        }
+    }
+
+    /// The `Pattern::key_of_sender` of each pattern that its sender matches.
+    #[inline]
+    pub fn keys_of_senders(self) -> impl Iterator<Item = u64> {
+        let key =
+            move |sender: Sender<&str>| if let Sender::Agent(_) = sender { self.agent.hash } else { sender.key() };
+        self.senders().into_iter().flatten().map(key)
+    }
+
+    /// Shows the `Pattern::key` of each pattern with this sender that the request matches.
+    #[inline]
+    pub fn each_key(self, sender: u64, with_parameters: bool, mut show: impl FnMut(u64)) {
+        let page = self.page;
+        let mut of_place = |place| self.referrers().for_each(|it| show(key(page.method, place, sender, it)));
+        [0, hash::mix(3, page.path)].into_iter().for_each(&mut of_place);
+        page.prefixes.into_iter().flatten().for_each(|prefix| of_place(hash::mix(2, prefix)));
+        if with_parameters {
+            page.target().parameters().for_each(|(name, _)| of_place(Place::Parameter(name).key()));
         }
     }
 }
@@ -124,15 +140,14 @@ impl<T: AsRef<str>> Pattern<T> {
         key(hash::text(self.method.as_ref()), self.place.key(), self.sender.key(), self.no_referrer)
     }
 
-    pub fn key_of_place(&self) -> u64 {
-        hash::mix(hash::text(self.method.as_ref()), self.place.key())
+    pub fn key_of_sender(&self) -> u64 {
+        self.sender.key()
     }
 
-    /// If it could match an asset of a page, the key that those of its senders show.
-    pub fn key_of_assets(&self) -> Option<u64> {
+    /// Whether it could match an asset of a page.
+    pub fn may_match_assets(&self) -> bool {
         let is_elsewhere = matches!(&self.place, Place::Path(path) if !url::is_asset("GET", path.as_ref()));
-        let may_match = self.method.as_ref() == "GET" && !self.no_referrer && !is_elsewhere;
-        may_match.then(|| key(hash::text("GET"), 0, self.sender.key(), false))
+        self.method.as_ref() == "GET" && !self.no_referrer && !is_elsewhere
     }
 
     /// A page's assets match if they could.
@@ -141,13 +156,16 @@ impl<T: AsRef<str>> Pattern<T> {
             Sender::Anyone => true,
             Sender::Agent(agent) => agent.as_ref() == &*request.agent.text,
             Sender::Fingerprint(fingerprint) => fingerprint.as_ref() == request.fingerprint,
+            Sender::FingerprintAndAgent(fingerprint, agent) => {
+                fingerprint.as_ref() == request.fingerprint && agent.as_ref() == &*request.agent.text
+            }
             Sender::Network(asn) => *asn == request.asn,
         };
         if !is_from_the_sender || (self.no_referrer && request.referrer.is_sent()) {
             return false;
         }
         if request.page.purpose == Purpose::PageAssets {
-            return self.key_of_assets().is_some();
+            return self.may_match_assets();
         }
         let (method, path) = request.page.target().method_and_path();
         method == self.method.as_ref()
@@ -170,7 +188,7 @@ impl<T: AsRef<str>> Pattern<T> {
         let of_sender = match self.sender {
             Sender::Anyone => 0,
             Sender::Fingerprint(_) | Sender::Network(_) => 1,
-            Sender::Agent(_) => 2,
+            Sender::Agent(_) | Sender::FingerprintAndAgent(..) => 2,
         };
         of_place + of_sender + usize::from(self.no_referrer)
     }
@@ -187,6 +205,9 @@ impl<T: AsRef<str>> Pattern<T> {
             Sender::Anyone => Sender::Anyone,
             Sender::Agent(agent) => Sender::Agent(text(agent)),
             Sender::Fingerprint(fingerprint) => Sender::Fingerprint(text(fingerprint)),
+            Sender::FingerprintAndAgent(fingerprint, agent) => {
+                Sender::FingerprintAndAgent(text(fingerprint), text(agent))
+            }
             Sender::Network(asn) => Sender::Network(*asn),
         };
         Pattern { method: text(&self.method), place, no_referrer: self.no_referrer, sender }

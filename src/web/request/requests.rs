@@ -68,6 +68,7 @@ impl Requests {
             account: self.add_label(attributes.account),
             fingerprint: self.add_label(attributes.fingerprint),
             asn: attributes.asn.unwrap_or(0),
+            is_verified: attributes.is_verified,
             ..Cell::default()
         };
         self.add([request.client, target, prefix(request.agent, AGENT_BYTES)], cell);

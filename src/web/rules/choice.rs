@@ -6,6 +6,8 @@ use super::trial::{self, Trial};
 use crate::base::time::Millis;
 use crate::web::campaign::rules::{Rule, Rules};
 use crate::web::campaign::state::Campaign;
+use crate::web::client::class::Classes;
+use crate::web::counts::row::Row;
 use crate::web::counts::sessions::Sessions;
 use crate::web::request::pattern::{Outline, Pattern, Place, Sender};
 use crate::web::tuning::*;
@@ -44,9 +46,7 @@ impl<'a> Sample<'a> {
     fn candidates(&self) -> Vec<(Pattern<&'a str>, Vec<u32>)> {
         let mut all = HashMap::<u64, (Pattern<&str>, Vec<u32>)>::default();
         for (place, request) in (0..).zip(&self.requests) {
-            request
-                .0
-                .each_pattern(|_| true, |key, pattern| all.entry(key).or_insert((pattern, Vec::new())).1.push(place));
+            request.0.each_pattern(|it| all.entry(it.key()).or_insert((it, Vec::new())).1.push(place));
         }
         let is_worthy = |(pattern, places): &mut (Pattern<&str>, Vec<u32>)| {
             places.dedup();
@@ -65,7 +65,8 @@ impl<'a> Sample<'a> {
 
 /// Also says whether one of the campaign's present rules has turned out to hit people or honest programs.
 pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rules, bool) {
-    let mut candidates: Vec<(Pattern<&str>, Vec<u32>)> = sample.candidates();
+    let has_people = sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE) >= PEOPLE_FOR_RULES as f32;
+    let mut candidates = if has_people { sample.candidates() } else { Vec::new() };
     // The group's next burst may be like an earlier one, which the sample no longer shows.
     let present = Vec::from_iter(campaign.rules.patterns().map(|pattern| pattern.map(|text| text)));
     let absent = present.iter().filter(|&it| candidates.iter().all(|known| known.0 != *it));
@@ -78,7 +79,8 @@ pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rul
     let mut left = Vec::from_iter(sample.requests.iter().map(|request| request.2));
     let is_precise = Vec::from_iter((0..candidates.len()).map(|place| {
         let stopped = campaign.tally.members as f32 * share(place, &left).max(LEAST_COVER);
-        trial.hits[place].doubtful as f32 <= (MOST_DOUBTFUL * stopped).max(MEMBERS_OF_A_RULE as f32)
+        !trial.hits[place].has_a_verified_crawler
+            && trial.hits[place].doubtful as f32 <= (MOST_DOUBTFUL * stopped).max(MEMBERS_OF_A_RULE as f32)
     }));
     let rules = Rules { all: Vec::new(), tried_on: trial.legitimate };
     let most = rules.tolerance();
@@ -115,7 +117,10 @@ pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rul
             chosen.push(place);
         }
     }
-    let owned =
-        |place: usize| Rule { pattern: candidates[place].0.map(Box::from), hit: trial.hits[place].legitimate.clone() };
+    let owned = |place: usize| Rule {
+        pattern: candidates[place].0.map(Box::from),
+        hit: trial.hits[place].legitimate.clone(),
+        is_barred: false,
+    };
     (Rules { all: chosen.into_iter().map(owned).collect(), ..rules }, withdraws)
 }

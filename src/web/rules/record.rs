@@ -13,9 +13,13 @@ use crate::web::request::pattern::{Pattern, Place, Sender};
 pub fn rules(choice: &Rules, sample: &Sample) -> (Vec<Rule>, Vec<AttributeRule>) {
     let mut chosen = Vec::from_iter(&choice.all);
     chosen.sort_by(|a, b| a.pattern.cmp(&b.pattern));
+    let fingerprint = |pattern: &Pattern| match &pattern.sender {
+        Sender::FingerprintAndAgent(fingerprint, _) => Some(fingerprint.clone()),
+        _ => None,
+    };
     let is_one_rule = |Chosen { pattern: a, .. }: &&Chosen, Chosen { pattern: b, .. }: &&Chosen| {
-        (&a.method, &a.place, a.no_referrer, discriminant(&a.sender))
-            == (&b.method, &b.place, b.no_referrer, discriminant(&b.sender))
+        (&a.method, &a.place, a.no_referrer, discriminant(&a.sender), fingerprint(a))
+            == (&b.method, &b.place, b.no_referrer, discriminant(&b.sender), fingerprint(b))
     };
     let rule = |same: &[&Chosen]| {
         let Pattern { method, place, no_referrer, .. } = same[0].pattern.map(str::to_owned);
@@ -35,6 +39,10 @@ pub fn rules(choice: &Rules, sample: &Sample) -> (Vec<Rule>, Vec<AttributeRule>)
                 Sender::Anyone => {}
                 Sender::Agent(agent) => whole.rule.user_agents.push(agent),
                 Sender::Fingerprint(fingerprint) => whole.fingerprints.push(fingerprint),
+                Sender::FingerprintAndAgent(fingerprint, agent) => {
+                    whole.fingerprints = vec![fingerprint];
+                    whole.rule.user_agents.push(agent);
+                }
                 Sender::Network(asn) => whole.asns.push(asn),
             }
         }

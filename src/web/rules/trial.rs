@@ -1,14 +1,15 @@
 //! Tries patterns on the site's other clients.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use crate::base::time::Millis;
 use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
 use crate::web::client::session::{Session, Step};
+use crate::web::counts::row::Row;
 use crate::web::counts::sessions::{Client, Sessions};
 use crate::web::request::page::Purpose;
-use crate::web::request::pattern::{Outline, Pattern};
+use crate::web::request::pattern::{Outline, Pattern, Place};
 use crate::web::tuning::STEPS_TRIED;
 
 /// What a client that no incident has named is to a campaign's rules.
@@ -27,16 +28,17 @@ pub fn outline<'a>(session: &'a Session, step: &'a Step) -> Outline<'a> {
 }
 
 impl Bystander {
-    /// None for a member of any incident, and for one that is about to join this one.
-    pub fn of(client: &Client, campaign: &Campaign) -> Option<Self> {
-        let session = &client.session;
+    /// None for a member of any incident, and for one that is about to join this one. `resembles` is `Campaign`'s.
+    pub fn of(client: &Client, campaign: &Campaign, resembles: impl FnOnce() -> bool) -> Option<Self> {
+        let session = Some(&client.session).filter(|session| session.incident.is_none())?;
         let is_of_its_time = campaign.tally.span.is_some_and(|span| session.first >= span.0);
-        let is_in_its_rows = campaign.resembles(client);
-        if session.incident.is_some() || (is_in_its_rows && is_of_its_time) {
+        let is_in_its_rows = resembles();
+        if is_in_its_rows && is_of_its_time {
             return None;
         }
         // A pool that renders looks like people until it is counted in the campaign's rows.
         match () {
+            () if session.is_verified == Some(true) => Some(Self::HonestProgram),
             () if Classes::PEOPLE.has(client.class) && !is_in_its_rows => Some(Self::Person),
             () if Classes::PROGRAMS.has(client.class) && session.steps.iter().any(|it| it.answer.is_success()) => {
                 Some(Self::HonestProgram)
@@ -53,7 +55,19 @@ pub struct Hits {
     /// People and honest programs.
     pub legitimate: Vec<u64>,
     pub doubtful: usize,
+    pub has_a_verified_crawler: bool,
     latest: Option<u64>,
+}
+
+impl Hits {
+    fn note(&mut self, client: &Client, sort: Bystander) {
+        self.has_a_verified_crawler |= client.session.is_verified == Some(true);
+        match (self.latest.replace(client.id) == Some(client.id), sort) {
+            (true, _) => {}
+            (false, Bystander::Doubtful) => self.doubtful += 1,
+            (false, _) => self.legitimate.push(client.id),
+        }
+    }
 }
 
 pub struct Trial {
@@ -64,36 +78,44 @@ pub struct Trial {
     pub legitimate: usize,
 }
 
+/// The patterns of one sender.
+#[derive(Default)]
+struct OfSender {
+    /// The places of those that could match an asset of a page.
+    for_assets: Vec<usize>,
+    has_parameters: bool,
+}
+
 impl Trial {
     /// On the latest clients of each sort.
     pub fn new(sessions: &Sessions, campaign: &Campaign, patterns: &[Pattern<&str>]) -> Self {
         let places: HashMap<u64, usize> = patterns.iter().map(Pattern::key).zip(0..).collect();
-        let mut of_assets = HashMap::<u64, Vec<usize>>::default();
+        let mut senders = HashMap::<u64, OfSender>::default();
         for (place, pattern) in patterns.iter().enumerate() {
-            pattern.key_of_assets().into_iter().for_each(|key| of_assets.entry(key).or_default().push(place));
+            let sender = senders.entry(pattern.key_of_sender()).or_default();
+            sender.for_assets.extend(pattern.may_match_assets().then_some(place));
+            sender.has_parameters |= matches!(pattern.place, Place::Parameter(_));
         }
-        let wanted: HashSet<u64> = patterns.iter().map(Pattern::key_of_place).collect();
+        let watched: HashMap<Row, Classes> = campaign.watches.iter().map(|watch| (watch.row, watch.classes)).collect();
         let (mut hits, mut asked) = (vec![Hits::default(); patterns.len()], [0; 3]);
-        let mut room = [STEPS_TRIED, STEPS_TRIED / 2, STEPS_TRIED / 2];
+        let mut room = [STEPS_TRIED, STEPS_TRIED / 2, STEPS_TRIED / 8];
         for client in sessions.since(Millis::MIN).take(if patterns.is_empty() { 0 } else { 4 * STEPS_TRIED }) {
-            let Some(sort) = Bystander::of(client, campaign).filter(|&sort| room[sort as usize] > 0) else {
-                continue;
-            };
+            let resembles =
+                || client.filings().iter().any(|(row, class)| watched.get(row).is_some_and(|it| it.has(*class)));
+            let is_of_no_use = room[Bystander::Doubtful as usize] == 0 && Classes::LIGHT.has(client.class);
+            let sort = if is_of_no_use { None } else { Bystander::of(client, campaign, resembles) };
+            let Some(sort) = sort.filter(|&sort| room[sort as usize] > 0) else { continue };
             asked[sort as usize] += 1;
             room[sort as usize] = room[sort as usize].saturating_sub(client.session.steps.len().max(1));
-            let mut hit = |place: usize| match (hits[place].latest.replace(client.id) == Some(client.id), sort) {
-                (true, _) => {}
-                (false, Bystander::Doubtful) => hits[place].doubtful += 1,
-                (false, _) => hits[place].legitimate.push(client.id),
-            };
-            for step in &client.session.steps {
-                outline(&client.session, step).each_pattern(
-                    |place| step.page.purpose == Purpose::PageAssets || wanted.contains(&place),
-                    |key, _| match step.page.purpose {
-                        Purpose::PageAssets => of_assets.get(&key).into_iter().flatten().copied().for_each(&mut hit),
-                        _ => places.get(&key).copied().into_iter().for_each(&mut hit),
-                    },
-                );
+            let mut hit = |place: usize| hits[place].note(client, sort);
+            for request in client.session.steps.iter().map(|step| outline(&client.session, step)) {
+                for (key, sender) in request.keys_of_senders().filter_map(|key| Some((key, senders.get(&key)?))) {
+                    match request.page.purpose {
+                        Purpose::PageAssets => sender.for_assets.iter().copied().for_each(&mut hit),
+                        _ => request
+                            .each_key(key, sender.has_parameters, |it| _ = places.get(&it).copied().map(&mut hit)),
+                    }
+                }
             }
         }
         let [people, programs, _] = asked;

@@ -45,6 +45,7 @@ impl<'a> Matrix<'a> {
         let is_suspect = |client: &Client| {
             let is_counted =
                 client.class_in(Row::SITE).is_some() && client.session.first <= case.sessions.settled_until();
+            let is_counted = is_counted && client.session.is_verified != Some(true);
             is_counted && Classes::LIGHT.and(Classes::PROGRAMS).has(client.class) && is_busy(client)
         };
         let is_unnamed = |client: &Client| client.session.incident.is_none();

@@ -156,8 +156,12 @@ fn note_harm(campaign: &mut Campaign, client: &Client, since: Millis) {
     for place in 0..campaign.rules.all.len() {
         let rule = &campaign.rules.all[place];
         let is_hit = requests.clone().any(|request| rule.pattern.matches(request)) && !rule.hit.contains(&client.id);
-        if is_hit && Bystander::of(client, campaign).is_some_and(|bystander| bystander != Bystander::Doubtful) {
+        if is_hit
+            && Bystander::of(client, campaign, || campaign.resembles(client))
+                .is_some_and(|bystander| bystander != Bystander::Doubtful)
+        {
             campaign.rules.all[place].hit.push(client.id);
+            campaign.rules.all[place].is_barred |= client.session.is_verified == Some(true);
             campaign.revision = campaign.revision.wrapping_add(1);
         }
     }

@@ -2,6 +2,7 @@
 //! findings to incidents, and `publication` prepares their records.
 
 mod examination;
+mod explanation;
 mod intake;
 mod naming;
 mod publication;
@@ -9,4 +10,5 @@ mod rehearsal;
 mod state;
 
 pub use examination::Occasion;
+pub use explanation::Explanation;
 pub use state::Site;

@@ -126,7 +126,7 @@ impl Site {
             let holder = tracker.holder(id, Millis::MIN).filter(|_| !is_notice).unwrap_or(number);
             if holder == number {
                 if is_first || tracker.get(number).is_some_and(|incident| !incident.has(id)) {
-                    campaign.tally.add_member(&client.session, since);
+                    campaign.tally.add_member(&client.session, since, &detection.network_names);
                     sudden += u32::from(client.session.last >= now - detection.windows[0].size);
                 }
                 sightings.push(sighting(detection, &campaign.likeness, client, since));
@@ -160,7 +160,7 @@ impl Site {
             let members = Vec::from_iter(self.sessions.since(Millis::MIN).filter(|client| incident.has(client.id)));
             let mut rows = BTreeMap::<Row, (usize, Classes, &Client)>::new();
             for member in &members {
-                campaign.tally.add_member(&member.session, Millis::MIN);
+                campaign.tally.add_member(&member.session, Millis::MIN, &detection.network_names);
                 for &(row, class) in member.filings().iter().filter(|(row, class)| row.view.suspects().has(*class)) {
                     let known = rows.entry(row).or_insert((0, Classes::default(), member));
                     (known.0, known.1) = (known.0 + 1, known.1.and(Classes::of(&[class])));
@@ -194,7 +194,7 @@ impl Site {
             campaign.likeness = Likeness::new(detection, &self.sessions, &members, Millis::MIN, false);
             campaign.note_gain(detection, now, incident.size() as u32);
             let patterns = incident.rules().iter().flat_map(record::patterns);
-            campaign.rules.all = patterns.map(|pattern| Rule { pattern, hit: Vec::new() }).collect();
+            campaign.rules.all = patterns.map(|pattern| Rule { pattern, hit: Vec::new(), is_barred: false }).collect();
             for id in Vec::from_iter(members.iter().map(|member| member.id).filter(|_| !incident.kind.is_notice())) {
                 self.sessions.amend(detection, id, |session| session.incident = Some(incident.number));
             }

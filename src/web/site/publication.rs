@@ -68,8 +68,8 @@ fn weigh_harm(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
             }
         }
     }
-    let has_risen = incident.assessment().severity.is_some_and(|severity| harm::severity(campaign) > severity);
-    if has_risen || incident.kind != campaign.kind {
+    incident.raise_severity(harm::severity(campaign), now - pane..now);
+    if incident.kind != campaign.kind {
         incident.note_news(now - pane..now, true);
     }
 }
@@ -118,7 +118,9 @@ fn describe(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
             text: text.clone(),
         };
         assessment.proofs = campaign.proofs.iter().map(proof).collect();
-        assessment.severity = assessment.severity.max(Some(harm::severity(campaign)));
+        let networks = campaign.tally.networks.shares().into_iter();
+        assessment.networks = networks.map(|it| alert::Network { name: it.value, share: it.share }).collect();
+        assessment.examples.clone_from(&campaign.tally.examples);
         assessment.impact = harm::impact(&campaign.tally);
     });
     (campaign.is_unreported, campaign.revision) = (false, campaign.revision.wrapping_add(1));
