@@ -22,6 +22,7 @@ use crate::files::{self, Blocks, CrawlerSources, Pile, Playback, Sink};
 
 /// A thread hands its panes to the pile after this many events.
 const EVENTS_HELD: usize = 50_000;
+const TROUBLES_SHOWN: u64 = 3;
 
 #[derive(Args)]
 pub struct ScanArgs {
@@ -98,14 +99,17 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     let (mut summary, mut explanations) = (Summary::default(), Explanations::default());
     let progress = files::progress_bar(None, "comparing: {human_pos} windows");
-    let (mut windows_cut, mut has_found) = (0, false);
+    let (mut windows_cut, mut troubles, mut has_found) = (0, 0, false);
     let refused = playback.play(|mut output| -> anyhow::Result<()> {
         progress.inc(output.scores.len() as u64);
         windows_cut += output.scores.iter().filter(|score| score.left_out > 0).count() as u64;
         output.explanation.take().into_iter().for_each(|latest| explanations.add(latest));
         for (score, trouble) in output.scores.iter().filter_map(|score| Some((score, score.trouble.as_ref()?))) {
-            let (key, end) = (printable(&score.key), &score.window.end);
-            progress.suspend(|| warnings.say(format!("Warning: on {key} by {end}, {}.", printable(trouble))));
+            troubles += 1;
+            if troubles <= TROUBLES_SHOWN {
+                let (key, end) = (printable(&score.key), &score.window.end);
+                progress.suspend(|| warnings.say(format!("Warning: on {key} by {end}, {}.", printable(trouble))));
+            }
         }
         has_found |= !output.alerts.is_empty();
         if let Some(file) = &mut groups {
@@ -129,6 +133,10 @@ pub fn run(args: ScanArgs) -> anyhow::Result<()> {
     let refused = refused.with_context(pile_failure)??;
     let windows = progress.position();
     drop(progress);
+    if troubles > TROUBLES_SHOWN {
+        let more = counted(troubles - TROUBLES_SHOWN, "more such warning");
+        warnings.say(format!("{more} would follow. --scores FILE has them all, under `trouble`."));
+    }
     reading::warn(overviews, &detection, windows, has_found, &mut warnings);
     if refused > 0 {
         let events = counted(refused, "event");

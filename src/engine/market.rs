@@ -67,8 +67,13 @@ impl Market {
             };
             let moves = || look.for_moves.then(|| market::moves(detection, &self.bars, tracker, seed));
             let (couplings, moves) = sharing.join(search, moves);
-            for found in moves.into_iter().flatten() {
-                file(tracker, Finding::shared_move(detection, &self.bars, found, timing));
+            let (moves, mut incidents) = (moves.unwrap_or_default(), Vec::new());
+            let leaders = Vec::from_iter(
+                (0..moves.len()).map(|it| moves[..it].iter().position(|other| other.goes_with(&moves[it]))),
+            );
+            for (found, leader) in moves.into_iter().zip(leaders) {
+                let fallback = leader.and_then(|place| incidents[place]);
+                incidents.push(file(tracker, Finding::shared_move(detection, &self.bars, found, timing), fallback));
             }
             let Some((search, window)) = couplings else { return };
             let examination = window.examine(search, tracker);
@@ -76,7 +81,7 @@ impl Market {
             output.scores.push(Score { trouble, ..incident::score(tracker.key(), window.span(), &examination) });
             for verdict in examination.verdicts {
                 if let Some(kind) = window.kind_of(&verdict) {
-                    file(tracker, Finding::coupling(detection, &window, kind, verdict, timing));
+                    file(tracker, Finding::coupling(detection, &window, kind, verdict, timing), None);
                 }
             }
         });
@@ -94,21 +99,19 @@ fn timing(detection: &Detection, progress: &Progress) -> Timing {
     Timing { size, seen: progress.panes, patience, memory: market::reach(size as usize) as i64, hold: patience / 4 }
 }
 
-/// However the whole market shows that it is moving, that is one notice.
-fn file(tracker: &mut Tracker, finding: Finding) {
+/// However the whole market shows that it is moving, that is one notice. Returns the incident's number.
+fn file(tracker: &mut Tracker, finding: Finding, fallback: Option<u64>) -> Option<u64> {
     let window = finding.window.clone();
     let number = if finding.kind == Kind::Market {
         let notice = tracker.open().find(|incident| incident.kind == Kind::Market).map(|incident| incident.number);
         tracker.add(notice, finding)
     } else {
-        tracker.observe(finding, None)
+        tracker.observe(finding, fallback)
     };
     if let Some(incident) = number.and_then(|number| tracker.get_mut(number)) {
-        if std::env::var_os("W").is_some() {
-            eprintln!("W {} {}", incident.id(), incident.intensity());
-        }
         incident.raise_severity(market::severity(incident), window);
     }
+    number
 }
 
 impl Stream for Market {

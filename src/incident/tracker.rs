@@ -189,7 +189,7 @@ impl Tracker {
                 _ => {}
             }
         }
-        let kinship = |(place, incident): (usize, &Incident)| {
+        let overlap = |(place, incident): (usize, &Incident)| {
             let shared = counts.get(&incident.number).unwrap_or(&0)
                 + in_several.iter().filter(|&&member| incident.has(member)).count();
             // Half of any set of symbols can be in a market-wide incident by chance.
@@ -202,7 +202,7 @@ impl Tracker {
             is_kin.then_some((shared, place))
         };
         let open = self.incidents.iter().enumerate().filter(|(_, it)| it.is_open && !it.kind.is_notice());
-        let mut kin: Vec<(usize, usize)> = open.filter_map(kinship).collect();
+        let mut kin: Vec<(usize, usize)> = open.filter_map(overlap).collect();
         kin.sort_by_key(|&(shared, _)| std::cmp::Reverse(shared));
         let place = match kin.split_first() {
             Some((&(_, closest), others)) => {
@@ -251,7 +251,7 @@ impl Tracker {
 
     /// Publishes what is due at `now`.
     pub fn publish(&mut self, now: i64, alerts: &mut Vec<Alert>) {
-        self.link_repeats();
+        self.link_repeats(now, false);
         let before = self.headcount();
         let mut by_worth: Vec<_> = self.open().map(|it| (!it.kind.is_notice(), it.timing.seen, it.number)).collect();
         by_worth.sort_unstable();
@@ -275,14 +275,14 @@ impl Tracker {
         }
     }
 
-    /// Remembers the incidents that have ended, and links those with news to the latest of their group.
-    fn link_repeats(&mut self) {
+    /// Remembers the incidents that have ended, and links those with a record due to the latest of their group.
+    fn link_repeats(&mut self, now: i64, is_flush: bool) {
         for incident in self.incidents.iter_mut().filter(|it| !it.kind.is_notice() && !it.is_dismissed()) {
             if !incident.is_open {
                 if let Err(place) = self.precedents.binary_search_by_key(&incident.number, |it| it.number) {
                     self.precedents.insert(place, Precedent::of(incident));
                 }
-            } else if incident.news.is_some()
+            } else if (is_flush || incident.is_due(now))
                 && incident.assessment.repeats.is_none()
                 && let Some(earlier) = self.precedents.iter().rfind(|it| it.is_repeated_by(incident))
             {
@@ -306,7 +306,7 @@ impl Tracker {
 
     /// Publishes all news, due or not.
     pub fn flush(&mut self, now: i64, alerts: &mut Vec<Alert>) {
-        self.link_repeats();
+        self.link_repeats(now, true);
         self.each_open(|incident, heading| incident.publish_news(now, heading, alerts));
     }
 

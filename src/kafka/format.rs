@@ -66,7 +66,7 @@ mod tests {
     fn only_whole_records_of_a_known_version_are_read() {
         let record = encode(&"text");
         assert_eq!(decode::<String>(&record).unwrap(), "text");
-        assert_eq!(decode::<String>(&[&[3], &record[1..]].concat()), Err(FormatError::UnknownVersion(3)));
+        assert_eq!(decode::<String>(&[&[4], &record[1..]].concat()), Err(FormatError::UnknownVersion(4)));
         for damaged in [&[], &record[..3], &[&record[..], &[0]].concat()[..]] {
             assert_eq!(decode::<String>(damaged), Err(FormatError::Damaged));
         }

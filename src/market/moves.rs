@@ -61,6 +61,19 @@ pub fn moves(detection: &Detection, bars: &Bars, known: &dyn Known, seed: u64) -
 }
 
 impl Move {
+    /// Whether both went one way in the same bars, and their groups went alike before: then it is the same news.
+    pub fn goes_with(&self, other: &Self) -> bool {
+        let steps = |found: &Self| match &found.verdict.signature {
+            Signature::Move(steps) => Vec::from_iter(steps.iter().map(|step| step.1)),
+            _ => Vec::new(),
+        };
+        let [mut own, mut others] = [self, other].map(steps);
+        (self.kind, &self.places) == (other.kind, &other.places)
+            && standardise(&mut own)
+            && standardise(&mut others)
+            && own.iter().zip(others).map(|(a, b)| a * b).sum::<f32>() >= tuning::CORRELATION_OF_ONE_NEWS
+    }
+
     fn overlaps(&self, other: &Self) -> bool {
         let (own, others) = (&self.verdict.members, &other.verdict.members);
         let shared = own.iter().filter(|member| others.iter().any(|other| other.column == member.column));

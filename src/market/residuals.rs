@@ -108,14 +108,19 @@ impl<'a> Residuals<'a> {
     }
 
     /// Steps that are zero but for the last bar but one, if the symbol jumped in it. Only what the last bar has not
-    /// taken back counts, so a bad print is no jump.
+    /// taken back counts, so a bad print is no jump. Nor is the way back from one.
     #[inline]
     pub fn jump(&self, symbol: u32) -> Option<Steps> {
-        let (Habit { beta, scale, .. }, [.., row, next]) = (self.habits[symbol as usize], &self.rows[..]) else {
+        let (Habit { beta, scale, .. }, [.., before, row, next]) = (self.habits[symbol as usize], &self.rows[..])
+        else {
             return None;
         };
         let step = row.residual(symbol, beta) * scale;
         if step.abs() < tuning::LEAST_JUMP_IN_ITS_BAR {
+            return None;
+        }
+        let whole = step + before.residual(symbol, beta) * scale / before.calm * row.calm;
+        if whole.abs() < tuning::LEFT_AFTER_A_BAD_PRINT * step.abs() {
             return None;
         }
         let later = step + next.residual(symbol, beta) * scale / next.calm * row.calm;

@@ -194,6 +194,9 @@ pub const JUMPERS: Bond = Bond {
 /// at the open or in such bars, and a night's gap is larger than a minute's for whoever holds the shares too.
 pub const SCATTER_THAT_EXCUSES_A_JUMP: f32 = 0.6;
 
+/// Of a bad print and the way back from it, only the two bars' ordinary moves are left.
+pub const LEFT_AFTER_A_BAD_PRINT: f32 = 0.35;
+
 /// A jumper stands out even from such a bar, by this many usual moves.
 pub const LEAST_JUMP_IN_ITS_BAR: f32 = 1.3;
 
@@ -234,6 +237,9 @@ pub const VOLUME_OF_NEWS: f32 = 2.0;
 pub const WEIGHT_OF_VOLUME: f32 = 0.15;
 pub const MOST_WEIGHT_OF_VOLUME: f32 = 1.15;
 
-/// About the heaviest fifth of the moves that are reported, and the heavier half.
-pub const WEIGHT_OF_A_SEVERE_MOVE: f32 = 20.0;
-pub const WEIGHT_OF_A_SERIOUS_MOVE: f32 = 12.0;
+/// Just under a quarter of the moves that are reported on real markets weigh this much, and over half the next.
+pub const WEIGHT_OF_A_SEVERE_MOVE: f32 = 5.9;
+pub const WEIGHT_OF_A_SERIOUS_MOVE: f32 = 4.8;
+
+/// One shared jump takes the steps of two unrelated groups to about 0.6 over a window.
+pub const CORRELATION_OF_ONE_NEWS: f32 = 0.75;

@@ -93,6 +93,8 @@ pub const SHARE_FAILING_IN_TROUBLE: f32 = 0.25;
 pub const PEOPLE_LEFT_IN_A_COLLAPSE: f32 = 0.15;
 /// Fewer can stay away by chance.
 pub const PEOPLE_MISSED_IN_A_COLLAPSE: f32 = 20.0;
+/// While some of its people are missing, a cohort must be so many times their number.
+pub const TIMES_THE_MISSING: f32 = 2.0;
 /// When the site's people vanish, even a row that had none is taken to hold this share of them.
 pub const LEAST_SHARE_OF_A_ROW: f32 = 0.1;
 
@@ -204,7 +206,7 @@ pub const GAIN_OF_A_LIVE_ROW: usize = 5;
 pub const MEMBERS_TO_A_PERSON: f32 = 50.0;
 /// A campaign may come back, so its incident and rules outlast a pause of so many longest windows.
 pub const WINDOWS_OF_A_PAUSE: i64 = 2;
-pub const WINDOWS_OF_THE_LONGEST_PAUSE: i64 = 6;
+pub const WINDOWS_OF_THE_LONGEST_PAUSE: i64 = 8;
 /// A summary must be true of this share of the members.
 pub const SHARE_OF_A_TRUE_SUMMARY: f64 = 0.82;
 /// More would not fit in a record.
@@ -225,7 +227,7 @@ pub const RATE_OF_A_SERIOUS_LOAD: f32 = 20.0;
 /// With fewer people to try a rule on, one that hits none may still hit several in a hundred.
 pub const PEOPLE_FOR_RULES: usize = 100;
 /// The share of the people and honest programs that an incident's rules may hit.
-pub const MOST_COLLATERAL: f32 = 0.0005;
+pub const MOST_COLLATERAL: f32 = 0.001;
 /// Of those that may be bots or idle tabs, a rule may hit this share of the members that it stops.
 pub const MOST_DOUBTFUL: f32 = 0.1;
 /// A rule must stop this share of the requests, from so many members.
@@ -234,7 +236,7 @@ pub const MEMBERS_OF_A_RULE: usize = 3;
 /// A share of a hundredth shows among so many of the group's latest requests.
 pub const STEPS_ASKED: usize = 600;
 /// Rules are tried on so many different requests of the latest people, and on fewer of other clients.
-pub const STEPS_TRIED: usize = 30_000;
+pub const STEPS_TRIED: usize = 20_000;
 /// Of rules that stop nearly as much, the narrowest is taken.
 pub const NEAR_TIE: f32 = 0.95;
 /// More would slow a proxy down.
@@ -243,5 +245,7 @@ pub const MOST_RULES: usize = 32;
 pub const AMPLE_COVER: f32 = 0.95;
 /// New rules get a record of their own if they stop this much more.
 pub const COVER_WORTH_A_RECORD: f32 = 0.1;
+/// Rules that still cover as much are tried anew only for a group that has grown by so much.
+pub const GROWTH_WORTH_A_TRIAL: f32 = 1.3;
 /// Rules are worked out again after so long, and then three times as long each time.
 pub const FIRST_WAIT_FOR_RULES: Millis = MINUTE;

@@ -68,7 +68,7 @@ fn browsers(fields: impl Fn(u32) -> Value) -> String {
 fn it_says_what_is_lost_with_each_field_that_is_missing() {
     let complete = json!({"status": 200, "referrer": "https://example.org/", "user_agent": traffic::AGENT});
     let run = check("web", &browsers(|_| complete.clone()), &[]);
-    assert_says(&run.stdout, "GET /  200     https://example.org/  Mozilla/5.0 (X11; Linux) Café/1.0\n");
+    assert_says(&run.stdout, "GET /  200     https://example.org/  Mozilla/5.0 (X11; Linux; Café) Firefox/143.0\n");
     assert!(!run.stdout.contains("Missing"), "{}", run.stdout);
 
     for (field, loss, remedy) in [

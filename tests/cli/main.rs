@@ -5,8 +5,10 @@ mod allow;
 mod browser;
 mod check;
 mod completions;
+mod crawlers;
 mod edges;
 mod eval;
+mod explain;
 mod files;
 /// The traffic of the Kafka tests, which has crawlers and crowds.
 #[path = "../kafka/support"]
@@ -28,6 +30,7 @@ mod overview;
 mod report;
 mod scan;
 mod settings_file;
+mod sites;
 mod support;
 mod traffic;
 mod web_attributes;

@@ -66,6 +66,7 @@ fn the_figure_is_the_mean_change_of_the_members_and_the_move_ends_on_its_last_da
     let changes: Vec<f64> = members.iter().map(|member| market.change(member, 2)).collect();
     let mean = changes.iter().sum::<f64>() / BANKS.len() as f64;
     assert!((figures["change"].as_f64().unwrap() - mean).abs() < 1e-6, "{figures} {mean}");
+    assert!(members.iter().zip(changes).all(|(member, own)| (member["change"].as_f64().unwrap() - own).abs() < 1e-6));
     assert_says(
         alert["summary"].as_str().unwrap(),
         &format!("12 symbols fell {:.0}% together in 2 bars", -100.0 * mean),
@@ -81,7 +82,7 @@ fn volume_is_shown_and_decides_a_doubtful_move() {
     };
     assert_says(&summary(0.1, Some(450)).unwrap(), "; their volume is 4.5 times the usual");
     assert!(!summary(0.1, None).unwrap().contains("volume"));
-    let least = |volume| (20..60).find(|&fall| summary(f64::from(fall) / 1000.0, volume).is_some()).unwrap();
+    let least = |volume| (100..300).find(|&fall| summary(f64::from(fall) / 5000.0, volume).is_some()).unwrap();
     let [heavy, unknown, thin] = [Some(800), None, Some(50)].map(least);
     assert!(heavy < unknown && unknown < thin, "{heavy} {unknown} {thin}");
 }

@@ -9,7 +9,7 @@ use crate::support::{Dice, lines};
 /// 2026-03-01T00:00:00Z
 const START: i64 = 1_772_323_200;
 pub const SITE: &str = "example.org";
-pub const AGENT: &str = "Mozilla/5.0 (X11; Linux) Café/1.0";
+pub const AGENT: &str = "Mozilla/5.0 (X11; Linux; Café) Firefox/143.0";
 const BOTS: u64 = 60;
 
 #[derive(Clone)]

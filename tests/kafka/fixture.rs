@@ -52,13 +52,25 @@ fn a_market_incident_stored_in_version_1_goes_on() {
 #[test]
 fn a_web_incident_stored_in_version_2_goes_on() {
     let lines = browsing::sites(52, 1, 4);
-    goes_on(&load_or_record("web", 2, WEB, &lines, 5 * MINUTE), WEB, &lines);
+    goes_on(&load("web", 2), WEB, &lines);
+}
+
+#[test]
+fn a_web_incident_stored_in_version_3_goes_on() {
+    let lines = browsing::sites(52, 1, 4);
+    goes_on(&load_or_record("web", 3, WEB, &lines, 5 * MINUTE), WEB, &lines);
 }
 
 #[test]
 fn a_market_incident_stored_in_version_2_goes_on() {
     let lines = traffic::market(51, 250);
-    goes_on(&load_or_record("market", 2, MARKET, &lines, DAY), MARKET, &lines);
+    goes_on(&load("market", 2), MARKET, &lines);
+}
+
+#[test]
+fn a_market_incident_stored_in_version_3_goes_on() {
+    let lines = traffic::market(51, 250);
+    goes_on(&load_or_record("market", 3, MARKET, &lines, DAY), MARKET, &lines);
 }
 
 /// The release ran with no `--window` or `--step`, so a change of the defaults must not lock its groups out. It had

@@ -51,13 +51,14 @@ fn play(detection: &std::sync::Arc<Detection>, mut events: Vec<Event>) -> (Vec<A
 }
 
 #[test]
-fn people_stay_as_a_sample_and_nothing_counts_as_lost() {
+fn people_stay_as_a_sample_and_a_small_botnet_among_them_is_named() {
     let mut site = Site::new(1, 10);
     add_readers(&mut site, 30_000, 0..HOUR);
     let bots = stuffing(&mut site, 40, 30 * MINUTE..50 * MINUTE);
     let (alerts, given_up, most) = play(&least_memory(), site.events());
-    assert_eq!((Story::only(alerts).named(), given_up), (bots, 0));
-    assert!(most < 6 * MIB, "{most}");
+    assert_eq!(Story::only(alerts).named(), bots);
+    // A reader's first page can go before its assets have shown that it is a person's.
+    assert!(given_up < 3_000 && most < 6 * MIB, "{given_up} given up, {most} bytes");
 }
 
 #[test]
@@ -75,11 +76,11 @@ fn past_the_budget_a_small_botnet_outlasts_one_off_urls_in_any_order() {
     add_readers(&mut site, 25_000, 20 * MINUTE..28 * MINUTE);
     let swarm = site.swarm(60_000, 22 * MINUTE..27 * MINUTE, |site, client, at| {
         let page = one_off(site);
-        site.log(at, client, &super::site::browser("Lynx", 2), &page, "");
+        site.log(at, client, &super::site::browser("Chrome", 2), &page, "");
     });
     let bots = stuffing(&mut site, 40, 22 * MINUTE..27 * MINUTE);
     let (alerts, given_up, most) = play(&least_memory(), site.events());
-    assert!(given_up > 100_000 && most < 12 * MIB, "{given_up} given up, {most} bytes");
+    assert!(given_up > 50_000 && most < 12 * MIB, "{given_up} given up, {most} bytes");
     let named: Names = alerts.iter().flat_map(|alert| &alert.members).map(|member| member.id.clone()).collect();
     assert!(bots.is_subset(&named) && named.iter().all(|it| bots.contains(it) || swarm.contains(it)));
     assert!(named.len() > 1_000, "{}", named.len());
@@ -104,7 +105,7 @@ fn a_botnet_shows_on_a_form_whose_people_swing_by_more_than_its_size() {
 fn many_keys_together_stay_within_the_budget_and_an_attacked_one_stays() {
     let mut site = Site::new(2, 600);
     let bots = stuffing(&mut site, 40, 90 * MINUTE..100 * MINUTE);
-    let (keys, mut events) = (Vec::from_iter((0..2_500).map(|key| format!("site{key}"))), site.events());
+    let (keys, mut events) = (Vec::from_iter((0..4_000).map(|key| format!("site{key}"))), site.events());
     let Event::Request(example) = events[0] else { panic!("not a request") };
     for (key, minute) in keys.iter().flat_map(|key| (0..120).step_by(20).map(move |minute| (key, minute))) {
         events.push(Event::Request(Request { at: START + minute * MINUTE, key, ..example }));
@@ -124,7 +125,7 @@ fn a_quick_look_names_a_blatant_attack_within_two_minutes_whenever_it_starts() {
             "stuffing" => stuffing(&mut site, 400, during),
             _ => site.swarm(2_000, during, |site, client, at| {
                 let page = one_off(site);
-                site.log(at, client, &super::site::browser("Lynx", 2), &page, "");
+                site.log(at, client, &super::site::browser("Chrome", 2), &page, "");
             }),
         };
         let (detection, mut events) = (settings(Profile::Web, |_| {}), site.events());

@@ -1,12 +1,16 @@
 //! What the engine promises, on generated traffic and prices.
 
+mod attributes;
 mod budget;
 mod campaigns;
 mod dismissal;
 mod exchange;
+mod fleets;
 mod market;
+mod mishaps;
 mod moves;
 mod people;
+mod records;
 mod site;
 mod state;
 mod web;
@@ -52,6 +56,7 @@ fn output(detection: &Arc<Detection>, events: &[Event]) -> Output {
     while let Some(output) = engine.step(end) {
         all.alerts.extend(output.alerts);
         all.notices.extend(output.notices);
+        all.scores.extend(output.scores);
     }
     all
 }

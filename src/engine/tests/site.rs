@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::{Names, START, scan, settings};
-use crate::base::event::{DEFAULT_KEY, Event, Request};
+use crate::base::event::{Attributes, DEFAULT_KEY, Event, Request};
 use crate::base::time::{HOUR, MINUTE, Millis};
 use crate::config::Profile;
 use crate::correlation::testing::rng;
@@ -25,6 +25,7 @@ pub struct Line {
     pub status: u16,
     pub referrer: String,
     pub agent: String,
+    pub attributes: Attributes<'static>,
 }
 
 pub struct Site {
@@ -83,7 +84,16 @@ impl Site {
             request.split_once(" /").map_or(("GET", request), |(it, _)| (it, &request[it.len() + 1..]));
         let (target, status) = rest.split_once(' ').map_or((rest, 200), |(it, status)| (it, status.parse().unwrap()));
         let [client, method, target, referrer, agent] = [client, method, target, referrer, agent].map(str::to_owned);
-        self.lines.push(Line { at, client, method, target, status, referrer, agent });
+        self.lines.push(Line {
+            at,
+            client,
+            method,
+            target,
+            status,
+            referrer,
+            agent,
+            attributes: Attributes::default(),
+        });
     }
 
     /// Each request comes at some moment of `during`, with no referrer.
@@ -143,7 +153,7 @@ impl Site {
 
     pub fn events(&self) -> Vec<Event<'_>> {
         let mut events = Vec::new();
-        for Line { at, client, method, target, status, referrer, agent } in &self.lines {
+        for Line { at, client, method, target, status, referrer, agent, attributes } in &self.lines {
             events.push(Event::Request(Request {
                 at: START + at,
                 key: DEFAULT_KEY,
@@ -153,7 +163,7 @@ impl Site {
                 agent,
                 status: self.is_combined.then_some(*status),
                 referrer: self.is_combined.then_some(referrer),
-                attributes: Default::default(),
+                attributes: *attributes,
             }));
         }
         events

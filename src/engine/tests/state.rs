@@ -128,9 +128,11 @@ fn an_event_whose_pane_has_closed_is_counted_as_late() {
 #[test]
 fn past_a_limit_events_are_refused_and_a_real_site_stays() {
     let mut engine = Engine::new(settings(Profile::Web, |args| (args.max_keys, args.max_columns) = (5, Some(3))));
-    let refused = ["a", "b", "c", "d"].map(|client| absorb(&mut engine, 0, "site", client).refused);
-    assert!(matches!(refused, [0, 0, 0, 1..=3]), "{refused:?}");
-    let refused: u64 = (0..100).map(|host| absorb(&mut engine, 0, &format!("random{host}"), "a").refused).sum();
+    assert_eq!(["a", "b", "c", "d"].map(|client| absorb(&mut engine, 0, "site", client).refused), [0; 4]);
+    let refused = std::iter::from_fn(|| engine.step(Until::Watermark(START + 5 * MINUTE))).map(|it| it.refused);
+    assert!(refused.sum::<u64>() >= 1);
+    let refused: u64 =
+        (0..100).map(|host| absorb(&mut engine, 5 * MINUTE, &format!("random{host}"), "a").refused).sum();
     assert_eq!((refused, engine.keys(), engine.keys.contains_key("site")), (96, 5, true));
 }
 

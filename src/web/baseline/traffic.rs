@@ -22,6 +22,8 @@ pub struct PaneTraffic {
     /// Of those whom the site had served before: their visits, and those that got nothing.
     pub returns: u32,
     pub failed_returns: u32,
+    /// Those of the failed ones whose client had been served the time before.
+    pub first_failures: u32,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

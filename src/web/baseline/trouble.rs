@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::traffic::Traffic;
 use crate::base::time::{DAY, Millis};
 use crate::config::Detection;
-use crate::web::client::class::Classes;
+use crate::web::client::class::{Class, Classes};
 use crate::web::client::session::{Session, Step};
 use crate::web::client::visit::Visit;
 use crate::web::counts::row::Row;
-use crate::web::counts::sessions::Client;
+use crate::web::counts::sessions::{Client, Served};
 use crate::web::counts::table::Counts;
 use crate::web::request::cell::Answer;
 use crate::web::tuning::{
@@ -24,8 +24,8 @@ use crate::web::tuning::{
 pub struct Troubles {
     /// When those who had been served began to fail. Oldest first.
     failures: VecDeque<Range<Millis>>,
-    /// When the site's browsers were last found to have stopped acting as browsers.
-    collapse: Option<Millis>,
+    /// While the site's browsers have stopped acting as browsers: since when, and how many a millisecond did before.
+    collapse: Option<(Millis, f32)>,
     /// What has yet to be said.
     news: Option<String>,
 }
@@ -38,11 +38,31 @@ pub fn is_a_customer(session: &Session) -> bool {
     served.clone().enumerate().filter(is_first).nth(PATHS_OF_A_CUSTOMER - 1).is_some()
 }
 
-/// For a customer that comes back, whether it now got nothing. None for any other client.
-pub fn has_failed_on_return(client: &Client, visit: &Visit) -> Option<bool> {
-    let is_known = client.session.incident.is_none() && !Classes::LIGHT.has(client.class);
-    let mut answers = visit.hits.iter().filter(|hit| hit.page.is_some()).map(|hit| hit.cell.answer);
-    (is_known && is_a_customer(&client.session)).then(|| answers.all(|it| !it.is_accepted() && it != Answer::Blocked))
+/// How a customer's visit went.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Return {
+    Served,
+    /// It got nothing of what the site is known to have, unlike the time before. Dead links do not count.
+    BeginsToFail,
+    FailsAgain,
+}
+
+/// None unless the client is a customer.
+pub fn judge_return(client: &Client, visit: &Visit, served: &Served) -> Option<Return> {
+    let session = &client.session;
+    // Crawlers ask for all kinds of thing that fail.
+    let is_telling = !Classes::LIGHT.has(client.class) && client.class != Class::Crawler;
+    if session.incident.is_some() || !is_telling || !is_a_customer(session) {
+        return None;
+    }
+    let mut hits = visit.hits.iter().filter_map(|hit| Some((hit.page?, hit.cell.answer)));
+    let got_nothing = hits.clone().all(|(_, answer)| !answer.is_accepted() && answer != Answer::Blocked);
+    let has_failed = got_nothing && hits.any(|(page, answer)| answer == Answer::Failed || served.clients(page) > 0);
+    Some(match (has_failed, session.steps.last().is_some_and(|step| step.answer.is_accepted())) {
+        (false, _) => Return::Served,
+        (true, true) => Return::BeginsToFail,
+        (true, false) => Return::FailsAgain,
+    })
 }
 
 impl Troubles {
@@ -52,14 +72,16 @@ impl Troubles {
         let (returns, failed) = traffic.within(start..now).fold((0, 0), |sum: (u64, u64), pane| {
             (sum.0 + u64::from(pane.returns), sum.1 + u64::from(pane.failed_returns))
         });
+        // One client that fails again and again has been banned.
+        let clients: u64 = traffic.within(now - detection.hold()..now).map(|pane| u64::from(pane.first_failures)).sum();
         // Trouble lasts until customers are seen to be served again, however few come at night.
         let goes_on = self.failures.back().is_some_and(|latest| latest.end >= start && now - latest.start <= DAY);
-        if (failed < FAILED_RETURNS_OF_TROUBLE && !goes_on)
+        if (failed.min(clients) < FAILED_RETURNS_OF_TROUBLE && !goes_on)
             || (failed as f32) < SHARE_FAILING_IN_TROUBLE * returns as f32
         {
             return None;
         }
-        let is_news = self.failures.back().is_none_or(|latest| latest.end + detection.hold() < start);
+        let is_news = self.failures.back().is_none_or(|latest| latest.end + detection.longest().size < start);
         match self.failures.back_mut().filter(|latest| latest.end >= start) {
             Some(latest) => latest.end = now,
             None => self.failures.push_back(start..now),
@@ -84,19 +106,26 @@ impl Troubles {
         let (site, history) = (counts.row(Row::SITE), start - began.max(now - detection.horizon()));
         let present = site.since(start);
         let usual = (site.total - present).of(Classes::PEOPLE) * (now - start) as f32 / history.max(now - start) as f32;
-        let people = present.of(Classes::PEOPLE);
-        if usual < PEOPLE_MISSED_IN_A_COLLAPSE
-            || people > PEOPLE_LEFT_IN_A_COLLAPSE * usual
-            || present.of(Classes::LIGHT) < usual / 2.0
-        {
-            return None;
-        }
-        self.collapse.replace(now).is_none_or(|latest| latest < start).then(|| {
+        let (people, length) = (present.of(Classes::PEOPLE), (now - start) as f32);
+        let goes_on = |&(since, rate): &(Millis, f32)| {
+            people <= PEOPLE_LEFT_IN_A_COLLAPSE * rate * length && now - since <= detection.horizon()
+        };
+        let has_begun = self.collapse.is_none()
+            && usual >= PEOPLE_MISSED_IN_A_COLLAPSE
+            && people <= PEOPLE_LEFT_IN_A_COLLAPSE * usual
+            && present.of(Classes::LIGHT) >= usual / 2.0;
+        self.collapse = if has_begun { Some((now, usual / length)) } else { self.collapse.filter(goes_on) };
+        has_begun.then(|| {
             format!(
                 "{people} browsers loaded assets or followed links where {usual:.0} usually do; \
                  nobody is named for lacking those signs alone while that lasts"
             )
         })
+    }
+
+    /// How many people a millisecond came before their signs vanished. Zero while they have not.
+    pub fn people_missed(&self) -> f32 {
+        self.collapse.map_or(0.0, |collapse| collapse.1)
     }
 
     pub fn note(&mut self, news: Option<String>) {

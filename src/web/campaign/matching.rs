@@ -78,14 +78,19 @@ fn acts_alike(campaign: &Campaign, finding: &Finding, detection: &Detection, now
     let is_like_it = |watch: &Watch| watch.row.view != View::Script && watch.manners.meets(finding.manners);
     let is_a_swarm = finding.row.view != View::Script && campaign.watches.iter().any(is_like_it);
     let has_its_sections = || share(&|step| campaign.tally.templates.has(step.page.route)) > 0.5;
+    // Impostors are proven one by one, and are no part of a swarm that happens to read the same pages.
+    let is_apart = finding.row.view == View::Impostors || campaign.watches(View::Impostors.row(0));
     is_concurrent
+        && !is_apart
         && match (campaign.kind, finding.kind) {
             (Kind::Scrape, Kind::Scrape) | (Kind::Scan, Kind::Scan) if is_a_swarm => {
                 began_together || has_its_sections()
             }
-            (Kind::Scrape, Kind::Scrape) => began_together && has_its_paths(),
+            (Kind::Scrape, Kind::Scrape) => began_together && (has_its_paths() || has_its_sections()),
             // Of those that come for a form, some are denied it and some get to write.
             (Kind::Attack | Kind::Scan, Kind::Attack | Kind::Scan) => has_its_paths(),
+            // The site has begun to refuse a swarm, by some means of its own.
+            (Kind::Scrape, Kind::Scan) => finding.row.view == View::MissingPath && has_its_paths(),
             _ => false,
         }
 }

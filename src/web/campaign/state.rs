@@ -60,11 +60,15 @@ pub struct Campaign {
     pub is_unreported: bool,
     /// The site refused its members before any was named, so a refusal does not show that a rule has stopped one.
     pub was_refused: bool,
+    /// A bit for each of the members' latest visits that its rules match, set if the site let it pass.
+    pub passes: u8,
     /// As they were published.
     pub rules: Rules,
     /// When its rules are next worked out, and how long they had to wait.
     pub rules_due: Millis,
     pub rules_wait: Millis,
+    /// How many members it had at its last trial of rules, and what the best rules covered.
+    pub last_trial: (u64, f32),
 }
 
 impl Watch {
@@ -108,9 +112,11 @@ impl Campaign {
             has_hurt: false,
             is_unreported: true,
             was_refused: false,
+            passes: 0,
             rules,
             rules_due: now,
             rules_wait: FIRST_WAIT_FOR_RULES,
+            last_trial: (0, 0.0),
         }
     }
 
@@ -132,6 +138,11 @@ impl Campaign {
         self.note_change();
     }
 
+    /// Whether a refusal of a request that its rules match may be their doing. A guard lets one pass now and then.
+    pub fn rules_may_be_enforced(&self) -> bool {
+        !self.was_refused && self.passes.count_ones() <= 1
+    }
+
     pub fn watches(&self, row: Row) -> bool {
         self.watches.iter().any(|watch| watch.row == row)
     }
@@ -139,6 +150,16 @@ impl Campaign {
     /// Whether the client is in one of its rows, as what its members are.
     pub fn resembles(&self, client: &Client) -> bool {
         self.watches.iter().any(|watch| client.class_in(watch.row).is_some_and(|class| watch.classes.has(class)))
+    }
+
+    /// A scan's clients that go on to write were looking for the form.
+    pub fn present_kind(&self) -> Kind {
+        let writers: usize = self.watches.iter().filter(|it| it.row.view <= View::Refusals).map(|it| it.members).sum();
+        if self.kind == Kind::Scan && 4 * writers as u64 >= self.tally.members.max(1) {
+            Kind::Attack
+        } else {
+            self.kind
+        }
     }
 
     /// Watches a row that has given `watch.members` more.

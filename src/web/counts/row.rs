@@ -102,6 +102,12 @@ impl Row {
     pub const SITE: Self = Self { view: View::Site, key: 0 };
     pub const ALL_MISSES: Self = Self { view: View::Misses, key: u64::MAX };
 
+    /// Two bits that stand for it in a Bloom filter.
+    pub fn mask(self) -> u128 {
+        let hash = hash::combine(self.view as u64, self.key);
+        1 << (hash % 128) | 1 << (hash >> 57)
+    }
+
     /// What its clients have in common, in the words of one of them. It never gives an account's name.
     pub fn label(self, member: &Session) -> String {
         let step =
@@ -186,7 +192,9 @@ pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Fil
     let reads = steps.filter(|step| step.page.purpose != Purpose::Write);
     reads.clone().for_each(|step| add(View::Section, step.page.route, reader));
     add(View::Site, 0, reader);
-    if let Some(first) = reads.filter(|step| step.page.purpose == Purpose::Read).min_by_key(|step| step.first) {
+    if let Some(first) =
+        reads.filter(|step| step.page.purpose == Purpose::Read).min_by_key(|step| (step.first, step.referrer))
+    {
         add(View::Page, first.page.identity, class);
     }
 }

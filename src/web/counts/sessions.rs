@@ -32,9 +32,18 @@ pub struct Client {
 #[derive(Default)]
 pub struct Served(HashMap<u64, u32>);
 
+/// A client, with as much as lets a search pass over it without reading it from memory.
+struct Slot {
+    /// The `Row::mask` of each of its rows.
+    rows: u128,
+    /// Unknown once it is named.
+    class: Class,
+    client: Box<Client>,
+}
+
 pub struct Sessions {
     /// By the pane in which each was last seen.
-    by_time: BTreeMap<(Millis, u64), Box<Client>>,
+    by_time: BTreeMap<(Millis, u64), Slot>,
     panes: HashMap<u64, Millis>,
     pub counts: Counts,
     pub served: Served,
@@ -66,6 +75,13 @@ impl Client {
                 2 + latest + 16 * self.class as u64 + 256 * self.filings.first().map_or(0, |it| it.0.view as u64)
             }
         }
+    }
+}
+
+impl Slot {
+    fn update(&mut self) {
+        self.rows = self.client.filings.iter().fold(0, |rows, filing| rows | filing.0.mask());
+        self.class = if self.client.session.incident.is_some() { Class::Unknown } else { self.client.class };
     }
 }
 
@@ -111,18 +127,32 @@ impl Sessions {
     }
 
     pub fn get(&self, id: u64) -> Option<&Client> {
-        self.by_time.get(&(*self.panes.get(&id)?, id)).map(Box::as_ref)
+        self.by_time.get(&(*self.panes.get(&id)?, id)).map(|slot| &*slot.client)
     }
 
     /// Those last seen in a pane that begins at `moment` or later, the latest pane first.
     pub fn since(&self, moment: Millis) -> impl DoubleEndedIterator<Item = &Client> + Clone {
-        self.by_time.range((moment, 0)..).rev().map(|(_, client)| &**client)
+        self.by_time.range((moment, 0)..).rev().map(|(_, slot)| &*slot.client)
+    }
+
+    /// As `since`, but only those that are in the row as one of these classes.
+    pub fn in_row(&self, row: Row, classes: Classes, moment: Millis) -> impl Iterator<Item = &Client> {
+        let (mask, count) = (row.mask(), self.counts.row(row).since(moment).of(classes) as usize);
+        let slots = self.by_time.range((moment, 0)..).rev().filter(move |(_, slot)| slot.rows & mask == mask);
+        let clients = slots.map(|(_, slot)| &*slot.client);
+        clients.filter(move |client| client.class_in(row).is_some_and(|class| classes.has(class))).take(count)
+    }
+
+    /// As `since`, but only those that nobody has named and that `is_wanted` for their class.
+    pub fn unnamed(&self, moment: Millis, is_wanted: impl Fn(Class) -> bool) -> impl Iterator<Item = &Client> {
+        let slots = self.by_time.range((moment, 0)..).rev().map(|(_, slot)| slot);
+        slots.filter(move |slot| slot.class != Class::Unknown && is_wanted(slot.class)).map(|slot| &*slot.client)
     }
 
     /// Those of the stored batch that begins at `start`.
     pub fn batch(&self, start: Millis) -> Vec<&Session> {
         let panes = self.batches.panes(start);
-        self.by_time.range((panes.start, 0)..(panes.end, 0)).map(|(_, client)| &client.session).collect()
+        self.by_time.range((panes.start, 0)..(panes.end, 0)).map(|(_, slot)| &slot.client.session).collect()
     }
 
     pub fn bytes(&self) -> usize {
@@ -134,9 +164,14 @@ impl Sessions {
     }
 
     /// Folds a visit into its client's session, or into a new one if `goes_on` says no to the present one.
-    pub fn take_in(&mut self, detection: &Detection, visit: &Visit, goes_on: impl FnOnce(&Client) -> bool) -> &Client {
+    pub fn take_in(
+        &mut self,
+        detection: &Detection,
+        visit: &Visit,
+        goes_on: impl FnOnce(&Client, &Served) -> bool,
+    ) -> &Client {
         let mut known = self.take_out(visit.client);
-        if let Some(ended) = known.take_if(|client| !goes_on(client)) {
+        if let Some(ended) = known.take_if(|client| !goes_on(client, &self.served)) {
             self.forget(&ended);
         }
         let is_new = known.is_none();
@@ -169,7 +204,7 @@ impl Sessions {
 
     fn take_out(&mut self, id: u64) -> Option<Box<Client>> {
         let pane = self.panes.remove(&id)?;
-        let client = self.by_time.remove(&(pane, id))?;
+        let client = self.by_time.remove(&(pane, id))?.client;
         self.counts.remove(&client.filings, pane, client.session.weight());
         self.batches.remove(pane);
         self.bytes -= client.bytes;
@@ -188,7 +223,9 @@ impl Sessions {
         client.bytes = client.session.bytes().max(detection.budget.sessions() / detection.limits.columns);
         self.bytes += client.bytes;
         self.panes.insert(client.id, pane);
-        self.by_time.entry((pane, client.id)).or_insert(client)
+        let slot = self.by_time.entry((pane, client.id)).or_insert(Slot { rows: 0, class: Class::Unknown, client });
+        slot.update();
+        &slot.client
     }
 
     fn file(detection: &Detection, client: &mut Client, settled_until: Millis) {
@@ -201,7 +238,8 @@ impl Sessions {
     /// Changes a session, but not when it was last seen.
     pub fn amend(&mut self, detection: &Detection, id: u64, change: impl FnOnce(&mut Session)) {
         let Some(&pane) = self.panes.get(&id) else { return };
-        let Some(client) = self.by_time.get_mut(&(pane, id)) else { return };
+        let Some(slot) = self.by_time.get_mut(&(pane, id)) else { return };
+        let client = &mut slot.client;
         self.counts.remove(&client.filings, pane, client.session.weight());
         let incident = client.session.incident;
         change(&mut client.session);
@@ -210,6 +248,7 @@ impl Sessions {
         }
         Self::file(detection, client, self.settled_until);
         self.counts.add(&client.filings, pane, client.session.weight());
+        slot.update();
         self.batches.change(pane);
     }
 

@@ -215,7 +215,10 @@ impl<'a> Weighing<'a> {
             let surplus = census[class] as f32 - times * odds * census.of(betters).max(self.past.rate(betters, length));
             // Those who have just written may yet go on to a page, so a few beside a large attack are not part of it.
             let is_a_fringe = is_used && (census[class] as f32) < tuning::SHARE_OF_A_FRINGE * census.of(suspects);
-            if surplus > 0.0 && !is_a_fringe {
+            // So are a few who render beside a swarm that does not: they are the first people with its user agent.
+            let is_no_pool = class == Class::Rendered
+                && 2.0 * (census[class] as f32) < self.unseen * tuning::CLIENTS_OF_A_RENDERING_POOL;
+            if surplus > 0.0 && !is_a_fringe && !is_no_pool {
                 (classes, margin, highest_odds) =
                     (classes.and(Classes::of(&[class])), margin + surplus, highest_odds.max(odds));
             }
@@ -224,12 +227,15 @@ impl<'a> Weighing<'a> {
         if margin < 0.0 || classes == Classes::default() {
             return (classes, margin);
         }
-        // When the site's people have vanished, they may be just these suspects.
-        let usual_people = self.others_before.rate(Classes::PEOPLE, length);
-        let have_vanished = others().of(Classes::PEOPLE) < PEOPLE_LEFT_IN_A_COLLAPSE * usual_people;
+        // The site's people who are missing may be just these suspects. A few are missing each night.
+        let (present, history) = (others(), self.case.history_before(start) as f32);
+        let before = Past { census: self.case.sessions.counts.row(self.others).total - present, length: history };
+        let usual = before.rate(Classes::PEOPLE, length).max(self.case.baseline.troubles.people_missed() * length);
+        let present = present.of(Classes::PEOPLE);
         let share =
             (self.past.census.of(Classes::PEOPLE) + 1.0) / (self.others_before.census.of(Classes::PEOPLE) + 1.0);
-        let missing = if have_vanished { usual_people * share.max(tuning::LEAST_SHARE_OF_A_ROW) } else { 0.0 };
-        (classes, margin - times * missing)
+        let missing = (usual - present).max(0.0) * share.max(tuning::LEAST_SHARE_OF_A_ROW);
+        let have_vanished = present < PEOPLE_LEFT_IN_A_COLLAPSE * usual;
+        (classes, margin - missing * if have_vanished { times } else { tuning::TIMES_THE_MISSING })
     }
 }

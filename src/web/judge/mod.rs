@@ -51,15 +51,13 @@ pub fn newcomers<'a>(case: &Case<'a>, row: Row, since: Millis, classes: Classes,
 /// Those of the cohort that have no excuse of their own.
 fn members<'a>(case: &Case<'a>, cohort: &Cohort) -> Vec<&'a Client> {
     let Cohort { row, since, classes, .. } = *cohort;
-    let is_member = |client: &&Client| {
-        client.class_in(row).is_some_and(|class| classes.has(class))
-            && match row.view {
-                View::Accounts | View::Account | View::Impostors | View::Program | View::Page => true,
-                View::Refusals => failing::is_guessing(case, client),
-                View::Misses => failing::is_probing(case, row, client),
-                View::Load => flood::is_flooding(case, row, client),
-                _ => posing::is_posing(case, row, client),
-            }
+    let is_member = |client: &&Client| match row.view {
+        View::Accounts | View::Account | View::Impostors | View::Program | View::Page => true,
+        _ if case.is_shut_out(client) => false,
+        View::Refusals => failing::is_guessing(case, client),
+        View::Misses => failing::is_probing(case, row, client),
+        View::Load => flood::is_flooding(case, row, client),
+        _ => posing::is_posing(case, row, client),
     };
-    case.sessions.since(since).filter(is_member).collect()
+    case.sessions.in_row(row, classes, since).filter(is_member).collect()
 }

@@ -10,7 +10,7 @@ use super::cohort::Cohort;
 use super::manner::{Manners, aims};
 use super::proof::{Doubt, Finding, Proof};
 use super::sweep;
-use crate::base::time::{DAY, Millis};
+use crate::base::time::{DAY, MINUTE, Millis};
 use crate::config::Kind;
 use crate::web::baseline::trouble;
 use crate::web::client::class::{Class, Classes};
@@ -55,6 +55,8 @@ pub fn is_posing(case: &Case, row: Row, client: &Client) -> bool {
             };
             steps().any(|it| it.page.path == row.key && (was_let_down(it) || is_a_dead_link(it) || was_there(it)))
         }
+        // Assets with no page are those of a person whose address has changed.
+        _ if client.class == Class::Rendered && steps().next().is_none() => true,
         _ => is_refreshing(client) || steps().any(was_let_down),
     };
     !has_an_excuse && !case.unseen.has(client.id)
@@ -64,7 +66,10 @@ pub fn is_posing(case: &Case, row: Row, client: &Client) -> bool {
 fn is_refreshing(client: &Client) -> bool {
     let steps = || client.session.chosen_since(i64::MIN);
     let requests: u32 = steps().map(|step| step.count).fold(0, u32::saturating_add);
-    (1..=PAGES_OF_A_TAB).contains(&steps().count()) && requests as usize >= REFRESHES_OF_A_TAB * steps().count()
+    let has_waited = client.session.last - client.session.first >= MINUTE;
+    has_waited
+        && (1..=PAGES_OF_A_TAB).contains(&steps().count())
+        && requests as usize >= REFRESHES_OF_A_TAB * steps().count()
 }
 
 pub fn judge<'a>(case: &Case, cohort: &Cohort, members: Vec<&'a Client>) -> Result<Finding<'a>, Doubt> {
@@ -171,9 +176,14 @@ fn does_harm(case: &Case, cohort: &Cohort, alike: &[&Client]) -> bool {
         |class: Class| alike.iter().filter(|it| it.class == class).map(|it| it.session.weight() as f32).sum::<f32>();
     let (rendered, stray, pages) = (count(Class::Rendered), count(Class::Stray), breadth(case, alike));
     if rendered > 0.0 {
-        // Most people who come for one page look just so. It takes a sudden pool, which is far larger than chance.
-        let is_a_pool = cohort.has_surged && rendered >= CLIENTS_OF_A_RENDERING_POOL && pages >= 2 * PAGES_OF_A_SWEEP;
-        return is_a_pool && (cohort.row.view != View::Agent || 2.0 * rendered >= site().of(Classes::PEOPLE));
+        // Most people who come for one page look just so. It takes a sudden pool, which is far larger than chance: with
+        // a user agent that outweighs the site's people, or with a fingerprint or network that they do not have.
+        let others = case.sessions.counts.row(cohort.row).total.of(Class::Rendered.betters());
+        let is_apart = match cohort.row.view {
+            View::Agent => rendered >= CLIENTS_OF_A_RENDERING_POOL && 2.0 * rendered >= site().of(Classes::PEOPLE),
+            _ => 2.0 * rendered >= CLIENTS_OF_A_RENDERING_POOL && rendered >= MEMBERS_TO_A_PERSON * others,
+        };
+        return is_apart && cohort.has_surged && pages >= 2 * PAGES_OF_A_SWEEP;
     }
     // A picture in a mail, or on another site's page, is fetched by all kinds of browser.
     let is_sudden = cohort.has_surged && case.now - cohort.since <= case.detection.windows[0].size;

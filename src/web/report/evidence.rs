@@ -31,9 +31,8 @@ pub fn portrait(case: &Case, campaign: &Campaign) -> Portrait {
         })
     };
     let mut people = Tally::default();
-    let latest = case.sessions.since(case.now - case.detection.longest().size);
-    let others =
-        latest.filter(|it| Classes::PEOPLE.has(it.class) && it.session.incident.is_none() && !campaign.resembles(it));
+    let latest = case.sessions.unnamed(case.now - case.detection.longest().size, |class| Classes::PEOPLE.has(class));
+    let others = latest.filter(|it| !campaign.resembles(it));
     others.take(PEOPLE_SHOWN).for_each(|person| people.add_conduct(&person.session));
     let conduct = ConductComparison { members: conduct(tally), people: (people.members > 0).then(|| conduct(&people)) };
     let web =

@@ -167,14 +167,15 @@ impl<T: AsRef<str>> Pattern<T> {
         if request.page.purpose == Purpose::PageAssets {
             return self.may_match_assets();
         }
-        let (method, path) = request.page.target().method_and_path();
-        method == self.method.as_ref()
-            && match &self.place {
-                Place::Anywhere => true,
-                Place::Parameter(name) => request.page.target().parameters().any(|it| it.0 == name.as_ref()),
-                Place::Prefix(prefix) => path.starts_with(prefix.as_ref()),
-                Place::Path(own) => path == own.as_ref(),
+        let target = request.page.text.strip_prefix(self.method.as_ref()).and_then(|rest| rest.strip_prefix(' '));
+        target.is_some_and(|target| match &self.place {
+            Place::Anywhere => true,
+            Place::Parameter(name) => request.page.target().parameters().any(|it| it.0 == name.as_ref()),
+            Place::Prefix(prefix) => target.starts_with(prefix.as_ref()),
+            Place::Path(path) => {
+                target.strip_prefix(path.as_ref()).is_some_and(|it| it.is_empty() || it.starts_with('?'))
             }
+        })
     }
 
     /// The more conditions, the fewer people it can hit. Every proxy can apply one without attributes.

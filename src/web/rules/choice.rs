@@ -9,6 +9,7 @@ use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
 use crate::web::counts::row::Row;
 use crate::web::counts::sessions::Sessions;
+use crate::web::judge::proof::Proof;
 use crate::web::request::pattern::{Outline, Pattern, Place, Sender};
 use crate::web::tuning::*;
 
@@ -65,16 +66,21 @@ impl<'a> Sample<'a> {
 
 /// Also says whether one of the campaign's present rules has turned out to hit people or honest programs.
 pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rules, bool) {
-    let has_people = sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE) >= PEOPLE_FOR_RULES as f32;
-    let mut candidates = if has_people { sample.candidates() } else { Vec::new() };
+    // With too few people to try rules on, it is safe only to stop one form or probe, for those unlike a browser there.
+    let has_one_aim = [Proof::Guesses, Proof::Probes].iter().any(|proof| campaign.proofs.contains_key(proof));
+    let is_narrow = |it: &Pattern<&str>| {
+        let has_an_agent = matches!(it.sender, Sender::Agent(_));
+        let is_of_a_path = matches!(it.place, Place::Path(path) if path != "/");
+        has_one_aim && is_of_a_path && (has_an_agent || (it.no_referrer && it.method != "GET"))
+    };
+    let people = sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE);
+    let mut candidates = sample.candidates();
+    candidates.retain(|candidate| people >= PEOPLE_FOR_RULES as f32 || is_narrow(&candidate.0));
     // The group's next burst may be like an earlier one, which the sample no longer shows.
     let present = Vec::from_iter(campaign.rules.patterns().map(|pattern| pattern.map(|text| text)));
     let absent = present.iter().filter(|&it| candidates.iter().all(|known| known.0 != *it));
     candidates.extend(Vec::from_iter(absent.map(|&pattern| (pattern, Vec::new()))));
     let trial = Trial::new(sessions, campaign, &Vec::from_iter(candidates.iter().map(|candidate| candidate.0)));
-    if trial.people < PEOPLE_FOR_RULES {
-        return (Rules::default(), !present.is_empty());
-    }
     let share = |place: usize, left: &[f32]| candidates[place].1.iter().map(|&it| left[it as usize]).sum::<f32>();
     let mut left = Vec::from_iter(sample.requests.iter().map(|request| request.2));
     let is_precise = Vec::from_iter((0..candidates.len()).map(|place| {
@@ -94,6 +100,7 @@ pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rul
     let is_safe = |place: usize, already: &HashSet<u64>| {
         let hit = &trial.hits[place].legitimate;
         is_precise[place]
+            && (trial.people >= PEOPLE_FOR_RULES || is_narrow(&candidates[place].0))
             && !is_common[place]
             && hit.len() <= most
             && already.len() + hit.iter().filter(|it| !already.contains(it)).count() <= most

@@ -1,5 +1,7 @@
 //! Tries patterns on the site's other clients.
 
+use std::cell::Cell;
+
 use foldhash::HashMap;
 
 use crate::base::time::Millis;
@@ -98,17 +100,30 @@ impl Trial {
         }
         let watched: HashMap<Row, Classes> = campaign.watches.iter().map(|watch| (watch.row, watch.classes)).collect();
         let (mut hits, mut asked) = (vec![Hits::default(); patterns.len()], [0; 3]);
-        let mut room = [STEPS_TRIED, STEPS_TRIED / 2, STEPS_TRIED / 8];
-        for client in sessions.since(Millis::MIN).take(if patterns.is_empty() { 0 } else { 4 * STEPS_TRIED }) {
+        let room = [STEPS_TRIED, STEPS_TRIED / 2, STEPS_TRIED / 8].map(Cell::new);
+        let likely = |class| {
+            if Classes::PEOPLE.has(class) {
+                Bystander::Person
+            } else if Classes::PROGRAMS.has(class) {
+                Bystander::HonestProgram
+            } else {
+                Bystander::Doubtful
+            }
+        };
+        let clients = sessions.unnamed(Millis::MIN, |class| room[likely(class) as usize].get() > 0);
+        for client in clients.take(if patterns.is_empty() { 0 } else { 2 * STEPS_TRIED }) {
             let resembles =
                 || client.filings().iter().any(|(row, class)| watched.get(row).is_some_and(|it| it.has(*class)));
-            let is_of_no_use = room[Bystander::Doubtful as usize] == 0 && Classes::LIGHT.has(client.class);
-            let sort = if is_of_no_use { None } else { Bystander::of(client, campaign, resembles) };
-            let Some(sort) = sort.filter(|&sort| room[sort as usize] > 0) else { continue };
+            let sort = Bystander::of(client, campaign, resembles);
+            let Some((sort, room)) = sort.map(|it| (it, &room[it as usize])).filter(|it| it.1.get() > 0) else {
+                continue;
+            };
             asked[sort as usize] += 1;
-            room[sort as usize] = room[sort as usize].saturating_sub(client.session.steps.len().max(1));
+            room.set(room.get().saturating_sub(client.session.steps.len().max(1)));
             let mut hit = |place: usize| hits[place].note(client, sort);
-            for request in client.session.steps.iter().map(|step| outline(&client.session, step)) {
+            // What a doubtful client did not get anyway, no rule takes from it.
+            let steps = client.session.steps.iter().filter(|step| sort != Bystander::Doubtful || !step.is_a_miss());
+            for request in steps.map(|step| outline(&client.session, step)) {
                 for (key, sender) in request.keys_of_senders().filter_map(|key| Some((key, senders.get(&key)?))) {
                     match request.page.purpose {
                         Purpose::PageAssets => sender.for_assets.iter().copied().for_each(&mut hit),

@@ -101,8 +101,12 @@ impl<'a> Inquiry<'a, '_> {
             client.session.incident.is_none()
                 && client.session.steps.iter().any(|step| failed(step) && has_standing(step))
         };
-        let has_an_excuse =
-            |client: &Client| is_regular(client) || was_let_down(client) || self.case.unseen.has(client.id);
+        let has_an_excuse = |client: &Client| {
+            is_regular(client)
+                || was_let_down(client)
+                || self.case.is_shut_out(client)
+                || self.case.unseen.has(client.id)
+        };
         near.into_iter().map(follower).filter(|it| !has_an_excuse(it.client)).collect()
     }
 
@@ -166,7 +170,8 @@ impl<'a> Inquiry<'a, '_> {
         // With no past to show that they began together, tabs that refresh a page look just like a slow flood.
         let least_pace = if is_standing { PACE_OF_A_STANDING_SCRIPT } else { PACE_OF_A_SCRIPT };
         let is_broad = script.breadth() >= PAGES_OF_A_SCRIPT;
-        if !is_broad && (volume < REQUESTS_OF_A_NARROW_SCRIPT || pace < least_pace) {
+        let are_few = is_standing && (members.len() as f32) < case.least(View::Site, case.now);
+        if !is_broad && (volume < REQUESTS_OF_A_NARROW_SCRIPT || pace < least_pace || are_few) {
             return Err(Doubt::Harmless);
         }
         let share = |is: fn(&Step) -> bool| steps().filter(|step| is(step)).count() as f32 / steps().count() as f32;
@@ -229,9 +234,12 @@ impl<'a> Inquiry<'a, '_> {
     fn others(&self, script: &Script, members: &[Follower], volume: f32) -> f32 {
         let own: HashSet<u64> = members.iter().map(|member| member.client.id).collect();
         let total: f32 = script.direction.entries.iter().map(|entry| entry.1).sum();
+        let length = (self.case.now - self.since) as f32;
+        // A monitor's count is of days.
+        let in_a_window = |it: &Step| (it.count as f32 * (length / (it.last - it.first) as f32).min(1.0)).ceil() as u32;
         let goes_along = |client: &Client| {
             let mut done = Vec::from_iter(
-                self.steps(script, client, Millis::MIN).filter_map(|it| Some((self.matrix.row(it)?, it.count))),
+                self.steps(script, client, Millis::MIN).filter_map(|it| Some((self.matrix.row(it)?, in_a_window(it)))),
             );
             done.sort_unstable();
             let of_row = |same: &[(u32, u32)]| {
@@ -256,7 +264,6 @@ impl<'a> Inquiry<'a, '_> {
             }
         }
         let history = if busy.next().is_some() { self.since - reached } else { self.case.history_before(self.since) };
-        let length = (self.case.now - self.since) as f32;
         f32::max(present, earlier * length / length.max(history as f32))
     }
 }

@@ -8,7 +8,7 @@ use crate::base::time::{self, Millis};
 use crate::config::{Detection, Kind};
 use crate::incident::alert::Role;
 use crate::incident::{Sighting, Tracker};
-use crate::web::baseline::trouble;
+use crate::web::baseline::trouble::{self, Return};
 use crate::web::campaign::state::Campaign;
 use crate::web::client::class::{Class, Classes};
 use crate::web::client::visit::{self, Hit, Visit};
@@ -44,7 +44,7 @@ fn mark_blocks(
     for hit in &mut visit.hits {
         let is_known = hit.cell.answer == Answer::Blocked;
         if is_known || STATUSES_OF_A_BLOCK.contains(&hit.cell.status) {
-            let mut ruling = campaigns.iter().filter(|campaign| is_known || !campaign.was_refused);
+            let mut ruling = campaigns.iter().filter(|campaign| is_known || campaign.rules_may_be_enforced());
             if let Some(campaign) = ruling.find(|campaign| is_stopped_by(campaign, hit) && is_in_force(campaign)) {
                 hit.cell.answer = Answer::Blocked;
                 going_on.entry(campaign.incident).or_default();
@@ -67,22 +67,26 @@ impl Site {
         let mut going_on = BTreeMap::<u64, Vec<Sighting>>::new();
         visit::each_visit(detection, start, visits, texts, |visit| {
             mark_blocks(visit, campaigns, tracker, &mut going_on);
-            let mut has_failed = None;
+            let mut outcome = None;
             // Once its incident has closed, a client begins anew.
-            let client = sessions.take_in(detection, visit, |known| {
-                has_failed = trouble::has_failed_on_return(known, visit);
+            let client = sessions.take_in(detection, visit, |known, served| {
+                outcome = trouble::judge_return(known, visit, served);
                 known.session.incident.is_none_or(|number| campaigns.iter().any(|it| it.incident == number))
             });
             let (session, requests) = (&client.session, visit.own_requests());
             baseline.has_agents |= !session.agent.text.is_empty();
             traffic.all += requests;
             traffic.add(client.class, session.incident, requests << visit.level.min(30));
-            traffic.returns += u32::from(has_failed.is_some());
-            traffic.failed_returns += u32::from(has_failed == Some(true));
+            traffic.returns += u32::from(outcome.is_some());
+            traffic.failed_returns += u32::from(outcome.is_some_and(|it| it != Return::Served));
+            traffic.first_failures += u32::from(outcome == Some(Return::BeginsToFail));
             for campaign in campaigns.iter_mut() {
                 if session.incident == Some(campaign.incident) {
                     campaign.tally.add_visit(visit, session);
                     campaign.note_change();
+                    if let Some(hit) = visit.hits.iter().find(|hit| is_stopped_by(campaign, hit)) {
+                        campaign.passes = campaign.passes << 1 | u8::from(hit.cell.answer.is_accepted());
+                    }
                     if is_still_hostile(campaign, client) {
                         let sighting = Sighting {
                             id: session.name.to_string(),

@@ -17,7 +17,7 @@ use crate::web::counts::sessions::Client;
 use crate::web::judge::manner::Manners;
 use crate::web::judge::proof::{Finding, Group, Proof};
 use crate::web::report::evidence;
-use crate::web::rules::record;
+use crate::web::rules::{record, trial};
 use crate::web::script::likeness::Likeness;
 
 fn sighting(detection: &Detection, likeness: &Likeness, client: &Client, since: Millis) -> Sighting {
@@ -45,16 +45,17 @@ impl Site {
         if let Some(place) = self.campaigns.iter().position(|excusing| excusing.incident == campaign.incident) {
             campaign = self.campaigns.remove(place);
         }
+        // An earlier campaign whose rules stop these clients too has not ended, so its rules stay.
+        for earlier in self.campaigns.iter().filter(|it| known.is_none() && it.kind == finding.kind) {
+            let mut requests = first.session.steps.iter().map(|step| trial::outline(&first.session, step));
+            if requests.any(|request| earlier.rules.patterns().any(|pattern| pattern.matches(request))) {
+                tracker.get_mut(earlier.incident).into_iter().for_each(|incident| incident.note_activity(now));
+            }
+        }
         campaign.note_proofs(&finding);
         let (row, classes, manners, label) =
             (finding.row, finding.classes, finding.manners, finding.row.label(&first.session));
         let members = Vec::from_iter(finding.members.iter().map(|member| member.id));
-        // A scan's clients that go on to write were looking for the form.
-        if (campaign.kind, finding.kind) == (Kind::Scan, Kind::Attack)
-            && 4 * members.len() as u64 >= campaign.tally.members
-        {
-            campaign.kind = Kind::Attack;
-        }
         let rivals = self.campaigns.iter_mut().filter(|earlier| earlier.kind.is_notice() == campaign.kind.is_notice());
         rivals.for_each(|earlier| earlier.give_up(row));
         let place = self.campaigns.partition_point(|other| other.incident < campaign.incident);

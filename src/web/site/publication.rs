@@ -27,6 +27,7 @@ impl Site {
         for campaign in &mut campaigns {
             let Some(incident) = tracker.get_mut(campaign.incident) else { continue };
             if campaign.is_unreported {
+                campaign.kind = campaign.present_kind();
                 weigh_harm(&case, campaign, incident);
                 incident.wait_for(patience(detection, campaign));
             }
@@ -47,7 +48,11 @@ fn patience(detection: &Detection, campaign: &Campaign) -> Millis {
     match campaign.kind {
         // No window then still shows the clients of a notice that has closed.
         Kind::Crawler | Kind::Crowd => longest,
-        _ if campaign.watches.iter().all(|watch| watch.row.view == View::Script) => 0,
+        _ if campaign.watches.iter().all(|watch| watch.row.view == View::Script) => {
+            length.min(2 * detection.longest().step)
+        }
+        // Scanners come back within days, and rules on what the site does not serve cost nothing meanwhile.
+        Kind::Scan => WINDOWS_OF_THE_LONGEST_PAUSE * longest,
         Kind::Scrape if campaign.watches.iter().any(|watch| watch.row.view == View::Agent) => {
             WINDOWS_OF_THE_LONGEST_PAUSE * longest
         }
@@ -77,16 +82,22 @@ fn weigh_harm(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
 /// Withdraws at once the rules that have hit people, and now and then looks for better ones.
 fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
     let (now, detection) = (case.now, case.detection);
-    let has_acted = campaign.tally.span.is_some_and(|span| span.1 >= campaign.rules_due - campaign.rules_wait);
-    let (mut withdraws, is_due) = (campaign.rules.withdraw_unsafe(), now >= campaign.rules_due && has_acted);
+    // Rules are for new addresses, since the list stops the others.
+    let has_grown = campaign.gained >= campaign.rules_due - campaign.rules_wait;
+    let (mut withdraws, is_due) = (campaign.rules.withdraw_unsafe(), now >= campaign.rules_due && has_grown);
     if !(withdraws || is_due) {
         return;
     }
     let sample = Sample::of(case.sessions, campaign, detection.longest().size);
     let (cover, mut better) = (sample.cover(campaign.rules.patterns()), None);
-    if is_due && cover < AMPLE_COVER {
+    // A trial is costly, and much the same group gives much the same rules.
+    let (members, covered) = campaign.last_trial;
+    let has_changed = campaign.tally.members as f32 >= GROWTH_WORTH_A_TRIAL * members as f32
+        || cover + COVER_WORTH_A_RECORD <= covered;
+    if is_due && cover < AMPLE_COVER && has_changed {
         let (rules, finds_harm) = choice::choose(case.sessions, campaign, &sample);
         withdraws |= finds_harm;
+        campaign.last_trial = (campaign.tally.members, sample.cover(rules.patterns()));
         better = Some(rules);
     }
     let gain = better.as_ref().map_or(0.0, |rules| sample.cover(rules.patterns()) - cover);

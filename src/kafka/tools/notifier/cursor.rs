@@ -92,7 +92,7 @@ mod tests {
             cursor.next = offset + 1;
         }
         let commit = Commit { offset: cursor.next, note: cursor.note() };
-        assert_eq!(commit.note, r#"{"version":2,"passed_over":[{"start":0,"end":3}]}"#);
+        assert_eq!(commit.note, r#"{"version":3,"passed_over":[{"start":0,"end":3}]}"#);
         let mut cursor = Cursor::resume(&Partition::new("alerts", 0), &commit, 3 * DAY, HOUR).unwrap();
         assert_eq!(records.map(|it| cursor.read(it.0, it.1)), [true, true, false].map(done));
         assert_eq!([cursor.read(6, DAY), cursor.read(8, 2 * DAY)], [due(true), due(false)]);
