@@ -114,7 +114,7 @@ pub struct DetectionArgs {
     /// Web: whom an `updated` record lists
     #[arg(long, default_value = "all")]
     pub members: MemberLists,
-    /// Chooses whose detail is kept under load. Set a secret one, so that no attacker can work that out
+    /// Seeds the sampling. A secret one keeps an attacker from working out whose detail is kept under load
     #[arg(long, default_value_t = 0, value_name = "NUMBER")]
     pub seed: u64,
     /// The most memory to take. Past it, the least useful data is given up, and counted

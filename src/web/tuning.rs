@@ -93,7 +93,7 @@ pub const SHARE_FAILING_IN_TROUBLE: f32 = 0.25;
 pub const PEOPLE_LEFT_IN_A_COLLAPSE: f32 = 0.15;
 /// Fewer can stay away by chance.
 pub const PEOPLE_MISSED_IN_A_COLLAPSE: f32 = 20.0;
-/// While some of its people are missing, a cohort must be so many times their number.
+/// While some of its people are missing, a new cohort must be so many times their number.
 pub const TIMES_THE_MISSING: f32 = 2.0;
 /// When the site's people vanish, even a row that had none is taken to hold this share of them.
 pub const LEAST_SHARE_OF_A_ROW: f32 = 0.1;

@@ -18,6 +18,7 @@ await visit({ colorScheme: "dark" }, async (page) => {
   assert.equal(await page.getByRole("button", { name: "Block list" }).count(), 0);
 
   const [header, ...rows] = lines(await download(page, "CSV"));
-  assert(header === "id,role,correlation" && rows.length >= 20);
-  rows.forEach((row) => assert.match(row, /^"'=1\+<b>\w+",(core|suspicious),-?[\d.]+$/i));
+  assert(header === "id,role,correlation,change" && rows.length >= 20);
+  rows.forEach((row) => assert.match(row, /^"'=1\+<b>\w+",(core|suspicious),-?[\d.]+,-0\.\d+$/i));
+  assert.match(await page.locator("table.members").innerText(), /Change[^]*\d%/);
 });

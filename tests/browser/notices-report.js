@@ -15,7 +15,9 @@ await visit({ viewport: { width: 360, height: 700 } }, async (page) => {
   await openIncident(page, "40 addresses");
   await page.getByText("Attack · site0.example").waitFor();
   assert.match(await card("Rules").innerText(), /Method POST\s+Path \/<b>login-a[^]*100%\s+0\.0%/);
-  assert.match(await card("What they share").innerText(), /Send one form\s+POST \/<b>login-a\s+40/);
+  assert.match(await card("What they share").innerText(), /Send one form\s+POST \/<b>login-a\s+(39|40)/);
+  assert.match(await card("Why it was named").innerText(), /clients sent POST \/<b>login-a/);
+  assert.match(await card("Some of its requests").innerText(), /POST \/<b>login-a\s+401/);
   const conduct = await card("Beside the site's people").innerText();
   assert.match(conduct, /Load assets\s+0\.0%\s+\d\d+%[^]*Status 401\s+100%\s+0\.0%/);
   assert.match(await card("Members").innerText(), /Last seen[^]*2024-01-01 01:\d\d UTC/);

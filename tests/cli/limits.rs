@@ -73,9 +73,12 @@ fn a_site_past_the_rows_or_columns_is_reported_and_another_goes_on() {
             let (second, ip) = (1_772_323_200 + at / 2, format!("198.19.{}.{}", at / 200, at % 200));
             format!(r#"{{"ts":{second},"ip":"{ip}","url":"/{page}","host":"crowded.example"}}"#)
         });
-        let run = Folder::new().write("log", crowd + &traffic::combined_log()).scan("web", &["log", flag, "1000"]);
+        let folder = Folder::new();
+        let run = folder.write("log", crowd + &traffic::combined_log()).scan("web", &["log", flag, "1000"]);
         assert_eq!(run.members(), traffic::botnet(), "{flag}");
-        assert_says(&run.stderr, "Compared only a part of");
+        // `auto` makes no row of a page that one client has to itself.
+        assert_eq!(run.stderr.contains("Left out"), flag == "--max-columns", "{}", run.stderr);
+        assert_says(&folder.scan("web", &["log", flag, "1000", "--method", "paper"]).stderr, "Compared only a part of");
     }
 }
 

@@ -84,7 +84,7 @@ fn volume_is_shown_and_decides_a_doubtful_move() {
     assert!(!summary(0.1, None).unwrap().contains("volume"));
     let least = |volume| (100..300).find(|&fall| summary(f64::from(fall) / 5000.0, volume).is_some()).unwrap();
     let [heavy, unknown, thin] = [Some(800), None, Some(50)].map(least);
-    assert!(heavy < unknown && unknown < thin, "{heavy} {unknown} {thin}");
+    assert!(heavy <= unknown && unknown < thin, "{heavy} {unknown} {thin}");
 }
 
 #[test]

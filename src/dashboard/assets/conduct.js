@@ -13,8 +13,24 @@ const FOLD = { isOpen: false };
  * @type {Record<string, string | undefined>}
  */
 const VIEWS = {
-  write: "Send one form",
+  accounts: "Fail on several accounts",
+  account: "Fail on one account",
+  form: "Send one form",
+  refusals: "Are refused at one form",
+  misses: "Mostly ask for what they do not get",
+  "missing path": "Are denied one path",
+  impostors: "Borrow a crawler's name",
+  load: "Ask for one section again and again",
+  fingerprint: "Have one TLS fingerprint",
+  network: "Come from one network",
   agent: "Have one user agent",
+  section: "Read one section of the site",
+  site: "Read pages all over the site",
+  program: "Give one program's name",
+  page: "Come to one page",
+  script: "Follow one script",
+  // A topic can still hold records with the views of earlier releases.
+  write: "Send one form",
   "refused agent": "Have one user agent, and are refused",
   "refused path": "Ask for one path that is refused",
   refused: "Are refused, whatever they ask for",

@@ -11,7 +11,7 @@ import { NOUNS, age, circumstances, count, explainTerms, keyName, moment, printa
 
 const ITEMS_SHOWN = 6;
 const HARMLESS = {
-  web: "Crawlers that say what they are, and rushes of people. They raise no alert, and nobody is blocked.",
+  web: "Programs that say what they are, and rushes of people. They raise no alert, and nobody is blocked.",
   market: "Moves of the whole market. They raise no alert.",
 };
 const FOLDS = { incidents: { isOpen: false }, notices: { isOpen: false }, warnings: { isOpen: false } };

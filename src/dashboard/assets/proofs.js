@@ -12,7 +12,8 @@ export function proofCard({ proofs, repeats }) {
   const items = (proofs ?? []).map(({ text }) => element("li", {}, printable(text)));
   const href = `#${new URLSearchParams({ incident: repeats ?? "" })}`;
   const earlier = repeats && note("The same group was behind ", element("a", { href }, "an earlier incident"), ".");
-  return card("Why it was named", element("ul", { class: "proofs" }, ...items), earlier);
+  const when = items.length > 0 && note("These figures are of the moment when most members were proven at once.");
+  return card("Why it was named", element("ul", { class: "proofs" }, ...items), when, earlier);
 }
 
 /** @param {Incident} incident */

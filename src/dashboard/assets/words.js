@@ -16,7 +16,7 @@ export const KINDS = {
   attack: "Programs that try logins, fill in forms or flood a page.",
   scan: "Programs that ask for what the site refuses or does not have, in search of a weakness.",
   scrape: "Programs that copy the site's pages or files.",
-  crawler: "A crawler that says what it is.",
+  crawler: "A crawler or another program that says what it is.",
   crowd: "A rush of people.",
   move: "Symbols that have gone a long way together in a few bars.",
   coupling: "Symbols that have begun to rise and fall together.",

@@ -236,6 +236,6 @@ impl<'a> Weighing<'a> {
             (self.past.census.of(Classes::PEOPLE) + 1.0) / (self.others_before.census.of(Classes::PEOPLE) + 1.0);
         let missing = (usual - present).max(0.0) * share.max(tuning::LEAST_SHARE_OF_A_ROW);
         let have_vanished = present < PEOPLE_LEFT_IN_A_COLLAPSE * usual;
-        (classes, margin - missing * if have_vanished { times } else { tuning::TIMES_THE_MISSING })
+        (classes, margin - missing * if have_vanished { times } else { tuning::TIMES_THE_MISSING * self.unseen })
     }
 }

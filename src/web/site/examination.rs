@@ -11,6 +11,7 @@ use crate::config::{Detection, Sliding};
 use crate::incident::{self, Examination, Score, Tracker};
 use crate::web::baseline::browsers::Browsers;
 use crate::web::campaign::matching;
+use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
 use crate::web::counts::row::{Row, View};
 use crate::web::report::split;
@@ -144,7 +145,7 @@ impl Site {
         let (case, changed) = (self.case(detection, now), time::floor(changed, detection.pane).max(since));
         let search = script::search::search(&case, (since, changed), seed, |number| tracker.get(number).is_some());
         let columns = self.sessions.counts.row(Row::SITE).since(since).all();
-        let examination = Examination {
+        let mut examination = Examination {
             columns,
             left_out: search.left_out,
             scores: search.scores,
@@ -156,6 +157,11 @@ impl Site {
         }
 
         self.judge_rows(detection, now, since, of_readers, tracker);
+        // The members of a campaign are no longer searched, but they are a group in each window that they act in.
+        let has_acted = |campaign: &&Campaign| campaign.tally.span.is_some_and(|span| span.1 >= since);
+        let scores = self.campaigns.iter().filter(has_acted).filter_map(|campaign| campaign.likeness.scores.gps);
+        examination.groups = examination.groups.max(scores.clone().count());
+        examination.scores.gps = Some(scores.chain(examination.scores.gps).fold(0.0, f64::max));
         examination
     }
 

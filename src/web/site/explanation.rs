@@ -49,7 +49,7 @@ impl Site {
                 let verdict = if row.view.suspects().has(class) {
                     doubt(&case, row, client)
                 } else {
-                    "its class is no suspect there"
+                    "clients of its class are not suspected there"
                 };
                 format!(
                     "  {}: no proof, because {verdict}",

@@ -68,9 +68,15 @@ fn reference() -> String {
     }
     let mut text = INTRODUCTION.to_owned();
     while let Some(section) = rows.first().map(|row| row.section.clone()) {
-        text += &format!("\n## {section}\n\n| Flag | Default | Meaning | Commands |\n| --- | --- | --- | --- |\n");
-        for row in rows.extract_if(.., |row| row.section == section) {
-            text += &format!("| {} | {} |\n", row.cells.join(" | "), row.commands.join(", "));
+        let rows = Vec::from_iter(rows.extract_if(.., |row| row.section == section));
+        let commands = |row: &Row| row.commands.join(", ");
+        let count = |row: &&Row| rows.iter().filter(|other| other.commands == row.commands).count();
+        let usual = rows.iter().rev().max_by_key(count).map(commands).unwrap_or_default();
+        let users = if section.starts_with('`') { String::new() } else { format!("These are for {usual}.\n\n") };
+        text += &format!("\n## {section}\n\n{users}| Flag | Default | Meaning |\n| --- | --- | --- |\n");
+        for row in &rows {
+            let own = if commands(row) == usual { String::new() } else { format!(". For {}", commands(row)) };
+            text += &format!("| {}{own} |\n", row.cells.join(" | "));
         }
     }
     text
