@@ -28,7 +28,7 @@ const ATTRIBUTES: [Attribute; 8] = [
         "programs that only claim to be browsers, and rules that name them",
     ),
     ("asn", |it| it.asn.is_some(), "sweeps from networks that your people do not use. --geo FILE.mmdb gives it"),
-    ("country", |it| !it.country.is_empty(), "where a group is. --geo FILE.mmdb gives it"),
+    ("country", |it| !it.country.is_empty(), "nothing that detection uses. --geo FILE.mmdb gives it"),
     ("blocked", |it| it.blocked.is_some(), "that your own blocks are not held against those whom they stop"),
 ];
 

@@ -123,7 +123,7 @@ pub struct DetectionArgs {
     /// The most sites or markets held at once; past it, the quietest are dropped
     #[arg(long, default_value_t = 10_000, value_name = "COUNT")]
     pub max_keys: usize,
-    /// The most distinct URLs, and user agents, in a window
+    /// The most distinct URLs that are correlated in a window
     #[arg(long, default_value_t = 5_000_000, value_name = "COUNT")]
     pub max_rows: usize,
     /// The most clients or symbols in a window [default: 5000000 clients, 100000 symbols]

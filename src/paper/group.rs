@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// `core` when both rPS and gPS named the member.
+/// `core` when both rPS and gPS named the member. For `auto` on the web, when it correlates with its group over `--threshold`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]

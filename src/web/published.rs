@@ -163,7 +163,8 @@ impl Panes {
             if let Some(incident) = tracker.observe(finding, None).and_then(|number| tracker.get_mut(number)) {
                 incident.assess(|assessment| {
                     assessment.proofs = vec![alert::Proof { kind: Proof::Script.name().to_owned(), text }];
-                    (assessment.severity, assessment.impact) = (Some(Severity::Medium), harm::impact(&tally));
+                    (assessment.severity, assessment.impact) =
+                        (Some(Severity::Medium), harm::impact(&tally, Millis::MIN));
                 });
             }
         }

@@ -1,7 +1,7 @@
 //! Every number that shapes the web profile's decisions, with its reason.
 
 use crate::base::time::{MINUTE, Millis, SECOND};
-use crate::config::Sensitivity;
+use crate::config::{Detection, Sensitivity};
 
 // Sensitivity
 
@@ -58,16 +58,21 @@ pub const BYTES_OF_A_STEP: usize = 160;
 pub const PANES_OF_A_BATCH: i64 = 12;
 /// The filters of clients that were given up, which together take a twentieth of the memory.
 pub const FILTERS_KEPT: usize = 8;
-/// A new client is not judged until its page's assets have had this long to follow.
-pub const TIME_TO_LOAD: Millis = 30 * SECOND;
 /// One asset is cheap to forge, and a warm cache still asks for an icon.
 pub const ASSETS_OF_A_PAGE: u32 = 2;
 /// A tick with fewer suspect requests holds no attack that cannot wait for its pane's end.
 pub const REQUESTS_WORTH_A_LOOK: u64 = 20;
+/// Scripts are searched for before a pane's end only while the site is so much busier than usual.
+pub const TIMES_THE_USUAL_RATE: f32 = 2.0;
 /// The rows of one view that a session is counted in, so that a crawler costs no more than a reader.
 pub const ROWS_OF_A_VIEW: usize = 4;
 /// How many clients are asked where a sample serves as well as all.
 pub const CLIENTS_ASKED: usize = 4000;
+
+/// A new client is not judged until its page's assets have had this long to follow, and a window must outlast that.
+pub fn time_to_load(detection: &Detection) -> Millis {
+    (30 * SECOND).min(detection.windows[0].size / 4)
+}
 
 // The site's own browsers
 

@@ -11,7 +11,7 @@ const READ_TIME: &str = "2026-03-02T09:00:00.123456789Z";
 /// Shapes as text with `«name»` for the parts that vary.
 const TEXT: &[(&str, &str)] = &[
     ("common", r#"«ip» - - [«clf»] "«request»" 200 -"#),
-    ("user with spaces", r#"«ip» - ann [b] lee [«clf»] "«request»" 200 5 "-" "a \"b\" \xE9""#),
+    ("user with spaces", r#"«ip» - ann [b] lee [«clf»] "«request»" 200 5 "-" "Mozilla/5.0 (a \"b\" \xE9) Firefox/9.0""#),
     ("some absolute URLs", r#"«ip» - - [«clf»] "«method» «odd host»«url» HTTP/1.1" 200 5"#),
     ("HTTP/0.9", r#"«ip» - - [«clf»] "«method» «url»" 009 5"#),
     ("nginx main", r#"10.0.0.1 - - [«clf»] "«request»" 200 5 "-" "«agent»" "«chain»""#),

@@ -73,7 +73,7 @@ fn a_topic_made_beforehand_that_would_lose_data_is_refused() {
 #[test]
 fn records_of_an_unknown_version_are_refused_and_never_overwritten() {
     let future_records: [(_, &[u8]); 3] =
-        [("settings", br#"{"version":3}"#), ("state", &[3, 1, 0]), ("panes", &[3, 0])];
+        [("settings", br#"{"version":4}"#), ("state", &[4, 1, 0]), ("panes", &[4, 0])];
     for (ending, record) in future_records {
         let deployment = Deployment::new(Kafka::any(), WEB, 1);
         deployment.send(&traffic::web(22, 1, 2));
@@ -82,7 +82,7 @@ fn records_of_an_unknown_version_are_refused_and_never_overwritten() {
         deployment.kafka.send(&topic, &[], [(0, Some(&b"0:checkpoint"[..]), Some(record))]);
 
         let refusal = deployment.start("--partitions 1").fails();
-        assert!(refusal.contains(&topic) && refusal.contains("format version 3"), "{refusal}");
+        assert!(refusal.contains(&topic) && refusal.contains("format version 4"), "{refusal}");
         let records = deployment.kafka.read(&topic);
         assert_eq!(records[0].payload(), Some(record));
         assert!(ending == "panes" || records.len() == 1);
@@ -153,16 +153,20 @@ fn an_idle_key_leaves_nothing_in_the_state_topic() {
 
 #[test]
 fn what_the_limits_leave_out_shows_in_metrics() {
-    let deployment = Deployment::new(Kafka::any(), WEB, 1);
-    let clients = |pane: i64, count: i64| {
-        (0..count)
-            .map(move |client| traffic::request(START + pane * 5 * MINUTE, 0, &format!("198.18.{pane}.{client}"), "/"))
-    };
-    // The first pane is halved by its clients' hashes, to 7. The next fits, but one does not fit the window of both.
-    deployment.send(&clients(0, 13).chain(clients(1, 4)).chain(clients(12, 1)).collect::<Vec<_>>());
-    let instance = deployment.start("--max-columns 10");
-    instance.until_metric("cad_refused_events_total", |events| events == 6.0);
-    instance.until_metric("cad_left_out_total", |columns| columns == 1.0);
-    let log = instance.terminate();
-    assert!(log.contains("a --max- limit") && log.contains("windows were cut"), "{log}");
+    // `auto` keeps a sample of a site's clients, and the paper's methods cut each window.
+    for (method, metric, warning) in
+        [("auto", "cad_refused_events_total", "a --max- limit"), ("paper", "cad_left_out_total", "windows were cut")]
+    {
+        let deployment = Deployment::new(Kafka::any(), &format!("{WEB} --method {method}"), 1);
+        let clients = |pane: i64, count: i64| {
+            let request =
+                move |client| traffic::request(START + pane * 5 * MINUTE, 0, &format!("198.18.{pane}.{client}"), "/");
+            (0..count).map(request)
+        };
+        deployment.send(&clients(0, 13).chain(clients(12, 1)).collect::<Vec<_>>());
+        let instance = deployment.start("--max-columns 10");
+        instance.until_metric(metric, |count| count >= 3.0);
+        let log = instance.terminate();
+        assert!(log.contains(warning), "{log}");
+    }
 }

@@ -46,7 +46,7 @@ pub struct BlockArgs {
     /// --output addresses]
     #[arg(long, value_name = "DURATION")]
     block_for: Option<Span>,
-    /// List only the members that both rPS and gPS named
+    /// List only the `core` members, which fit their group best
     #[arg(long)]
     core_only: bool,
     /// Also block private, link-local and carrier-grade NAT addresses, such as those in 10.0.0.0/8

@@ -82,3 +82,15 @@ fn a_rule_is_withdrawn_within_minutes_once_people_have_its_user_agent() {
     };
     assert_eq!([29 * HOUR, 29 * HOUR + 15 * MINUTE].map(has_the_rule_at), [true, false]);
 }
+
+#[test]
+fn readers_who_get_no_answer_at_all_are_not_named() {
+    for status in [460, 499, 502, 503] {
+        let mut site = Site::new(0, 0);
+        site.swarm(600, 0..6 * HOUR, |site, reader, at| {
+            let (agent, pages) = (site.common_browser(), [1, 2, 3].map(|page| format!("/{page}-{at:o}/ {status}")));
+            site.visit(reader, &agent, at..at + MINUTE, &pages);
+        });
+        assert_silent(&site.scan());
+    }
+}

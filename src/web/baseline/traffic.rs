@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::time::{MINUTE, Millis};
+use crate::base::time::{self, MINUTE, Millis};
+use crate::config::Detection;
 use crate::web::client::class::{Class, Classes};
+use crate::web::tuning::TIMES_THE_USUAL_RATE;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct PaneTraffic {
@@ -87,6 +89,14 @@ impl Traffic {
         let earlier = self.within(Millis::MIN..moment);
         let length = moment - earlier.clone().next()?.start;
         Some(earlier.map(PaneTraffic::unnamed).sum::<u64>() as f32 * MINUTE as f32 / length as f32)
+    }
+
+    /// Whether the pane that is open at `now` has far more requests than usual that nobody is named for.
+    pub fn is_surging(&self, detection: &Detection, now: Millis) -> bool {
+        let start = time::floor(now, detection.pane);
+        let requests = self.within(start..now).map(PaneTraffic::unnamed).sum::<u64>() as f32;
+        self.usual_rate(start)
+            .is_none_or(|usual| requests * MINUTE as f32 >= TIMES_THE_USUAL_RATE * usual * (now - start) as f32)
     }
 
     pub fn forget_before(&mut self, moment: Millis) {

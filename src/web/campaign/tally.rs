@@ -94,10 +94,15 @@ impl Tally {
         self.with_referrers_logged += u64::from(session.steps.iter().any(|step| step.referrer != Referrer::Unknown));
     }
 
+    pub fn add_load(&mut self, visit: &Visit, session: &Session) {
+        self.load.add(Load::of(visit));
+        self.extend(session.last, session.last);
+    }
+
     /// A later visit of a member, whose session has taken it in.
     pub fn add_visit(&mut self, visit: &Visit, session: &Session) {
-        [&mut self.load, &mut self.after_naming].into_iter().for_each(|load| load.add(Load::of(visit)));
-        self.extend(session.last, session.last);
+        self.add_load(visit, session);
+        self.after_naming.add(Load::of(visit));
         for hit in &visit.hits {
             if let Some(page) = hit.page.filter(|page| page.is_chosen()) {
                 self.add_requests(page, hit.agent, hit.cell.status, hit.cell.count);

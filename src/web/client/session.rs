@@ -104,7 +104,9 @@ impl Step {
         // To be asked to sign in, or to slow down, says nothing of whether the thing is there.
         let is_empty_handed = match self.answer {
             Answer::Refused => !matches!(self.status, 401 | 407 | 429),
-            answer => matches!(answer, Answer::Missing | Answer::Redirected | Answer::Failed),
+            // Some sites crash on what they do not have. A gateway's error or a hang-up says nothing of it.
+            Answer::Failed => self.status == 500,
+            answer => matches!(answer, Answer::Missing | Answer::Redirected),
         };
         is_empty_handed && (matches!(self.page.purpose, Purpose::Read | Purpose::Write) || self.page.is_code)
     }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::batches::Batches;
 use super::row::{self, Filing, Row};
-use super::table::Counts;
+use super::table::{Census, Counts};
 use crate::base::hash;
 use crate::base::time::{self, Millis};
 use crate::config::Detection;
@@ -36,8 +36,8 @@ pub struct Served(HashMap<u64, u32>);
 struct Slot {
     /// The `Row::mask` of each of its rows.
     rows: u128,
-    /// Unknown once it is named.
     class: Class,
+    is_named: bool,
     client: Box<Client>,
 }
 
@@ -81,7 +81,7 @@ impl Client {
 impl Slot {
     fn update(&mut self) {
         self.rows = self.client.filings.iter().fold(0, |rows, filing| rows | filing.0.mask());
-        self.class = if self.client.session.incident.is_some() { Class::Unknown } else { self.client.class };
+        (self.class, self.is_named) = (self.client.class, self.client.session.incident.is_some());
     }
 }
 
@@ -115,8 +115,8 @@ impl Served {
 
     /// Whether the step's program is served other things in the same section.
     pub fn has_section(&self, step: &Step) -> bool {
-        self.0.contains_key(&(step.page.route ^ step.agent.family))
-            && (step.agent.claim == Claim::Crawler || !step.page.target().section().is_empty())
+        (step.agent.claim == Claim::Crawler || step.page.is_in_a_section)
+            && self.0.contains_key(&(step.page.route ^ step.agent.family))
     }
 }
 
@@ -137,16 +137,20 @@ impl Sessions {
 
     /// As `since`, but only those that are in the row as one of these classes.
     pub fn in_row(&self, row: Row, classes: Classes, moment: Millis) -> impl Iterator<Item = &Client> {
-        let (mask, count) = (row.mask(), self.counts.row(row).since(moment).of(classes) as usize);
-        let slots = self.by_time.range((moment, 0)..).rev().filter(move |(_, slot)| slot.rows & mask == mask);
-        let clients = slots.map(|(_, slot)| &*slot.client);
-        clients.filter(move |client| client.class_in(row).is_some_and(|class| classes.has(class))).take(count)
+        let mask = row.mask();
+        let of_pane = move |(start, census): &(Millis, Census)| {
+            let slots = self.by_time.range((*start, 0)..=(*start, u64::MAX)).rev().map(|(_, slot)| slot);
+            let clients = slots.filter(move |slot| slot.rows & mask == mask).map(|slot| &*slot.client);
+            let is_in = move |client: &&Client| client.class_in(row).is_some_and(|class| classes.has(class));
+            clients.filter(is_in).take(census.of(classes) as usize)
+        };
+        self.counts.row(row).panes(moment).filter(move |pane| pane.1.of(classes) > 0.0).flat_map(of_pane)
     }
 
-    /// As `since`, but only those that nobody has named and that `is_wanted` for their class.
-    pub fn unnamed(&self, moment: Millis, is_wanted: impl Fn(Class) -> bool) -> impl Iterator<Item = &Client> {
+    /// As `since`, but only those that are wanted for their class, and for whether they are named.
+    pub fn of_sort(&self, moment: Millis, is_wanted: impl Fn(Class, bool) -> bool) -> impl Iterator<Item = &Client> {
         let slots = self.by_time.range((moment, 0)..).rev().map(|(_, slot)| slot);
-        slots.filter(move |slot| slot.class != Class::Unknown && is_wanted(slot.class)).map(|slot| &*slot.client)
+        slots.filter(move |slot| is_wanted(slot.class, slot.is_named)).map(|slot| &*slot.client)
     }
 
     /// Those of the stored batch that begins at `start`.
@@ -223,7 +227,12 @@ impl Sessions {
         client.bytes = client.session.bytes().max(detection.budget.sessions() / detection.limits.columns);
         self.bytes += client.bytes;
         self.panes.insert(client.id, pane);
-        let slot = self.by_time.entry((pane, client.id)).or_insert(Slot { rows: 0, class: Class::Unknown, client });
+        let slot = self.by_time.entry((pane, client.id)).or_insert(Slot {
+            rows: 0,
+            class: Class::Unknown,
+            is_named: false,
+            client,
+        });
         slot.update();
         &slot.client
     }

@@ -64,15 +64,17 @@ impl Sub for Census {
 }
 
 impl RowCounts {
-    /// The panes from `moment` on, the latest first, each with the sum from its start on.
+    /// Those from `moment` on, the latest first.
+    pub fn panes(&self, moment: Millis) -> impl Iterator<Item = &(Millis, Census)> {
+        self.panes.iter().rev().take_while(move |pane| pane.0 >= moment)
+    }
+
+    /// The same, each with the sum from its start on.
     pub fn suffixes(&self, moment: Millis) -> impl Iterator<Item = (Millis, Census)> {
-        self.panes.iter().rev().take_while(move |pane| pane.0 >= moment).scan(
-            Census::default(),
-            |sum, (start, more)| {
-                *sum += more;
-                Some((*start, *sum))
-            },
-        )
+        self.panes(moment).scan(Census::default(), |sum, (start, more)| {
+            *sum += more;
+            Some((*start, *sum))
+        })
     }
 
     pub fn since(&self, moment: Millis) -> Census {

@@ -67,6 +67,9 @@ fn is_all_it_does(case: &Case, row: Row) -> bool {
 }
 
 pub fn is_probing(case: &Case, row: Row, client: &Client) -> bool {
+    if client.class == Class::Crawler && (row == Row::ALL_MISSES || trouble::is_a_customer(&client.session)) {
+        return false;
+    }
     let misses = client.session.steps.iter().filter(|step| step.is_a_miss()).count();
     let is_in_trouble = case.baseline.troubles.overlap(client.session.last..client.session.last);
     // A dead link or two is nothing, unless it is all that its program does, or one of many in a sudden scan.
@@ -74,7 +77,7 @@ pub fn is_probing(case: &Case, row: Row, client: &Client) -> bool {
         // When a site takes a section down, its crawlers get nothing else for weeks.
         Class::Crawler => {
             let sections: HashSet<&str> = probes_of(case, client).map(|step| step.page.target().section()).collect();
-            row != Row::ALL_MISSES && sections.len() >= PATHS_OF_A_PROBER && !trouble::is_a_customer(&client.session)
+            sections.len() >= PATHS_OF_A_PROBER
         }
         _ if paths_of(case, client) >= PATHS_OF_A_PROBER => true,
         Class::Program if row == Row::ALL_MISSES => {

@@ -25,6 +25,10 @@ use crate::web::counts::sessions::Client;
 /// Judges the clients of a row that were last seen from `since` on.
 pub fn judge<'a>(case: &Case<'a>, row: Row, since: Millis) -> Result<Finding<'a>, Doubt> {
     let cohort = Cohort::find(case, row, since, Stage::Opening)?;
+    // What has long been there can wait for the pane's end.
+    if case.now % case.detection.pane != 0 && !cohort.has_surged && cohort.usual.is_some() {
+        return Err(Doubt::Usual);
+    }
     let members = members(case, &cohort);
     if members.iter().map(|member| member.session.weight() as f32).sum::<f32>() < cohort.least {
         return Err(Doubt::Excused);
@@ -51,13 +55,17 @@ pub fn newcomers<'a>(case: &Case<'a>, row: Row, since: Millis, classes: Classes,
 /// Those of the cohort that have no excuse of their own.
 fn members<'a>(case: &Case<'a>, cohort: &Cohort) -> Vec<&'a Client> {
     let Cohort { row, since, classes, .. } = *cohort;
+    let may_be_shut_out =
+        !matches!(row.view, View::Accounts | View::Account | View::Impostors | View::Program | View::Page);
     let is_member = |client: &&Client| match row.view {
         View::Accounts | View::Account | View::Impostors | View::Program | View::Page => true,
-        _ if case.is_shut_out(client) => false,
         View::Refusals => failing::is_guessing(case, client),
         View::Misses => failing::is_probing(case, row, client),
         View::Load => flood::is_flooding(case, row, client),
         _ => posing::is_posing(case, row, client),
     };
-    case.sessions.in_row(row, classes, since).filter(is_member).collect()
+    case.sessions
+        .in_row(row, classes, since)
+        .filter(|it| is_member(it) && !(may_be_shut_out && case.is_shut_out(it)))
+        .collect()
 }

@@ -31,7 +31,9 @@ pub fn portrait(case: &Case, campaign: &Campaign) -> Portrait {
         })
     };
     let mut people = Tally::default();
-    let latest = case.sessions.unnamed(case.now - case.detection.longest().size, |class| Classes::PEOPLE.has(class));
+    let latest = case
+        .sessions
+        .of_sort(case.now - case.detection.longest().size, |class, is_named| !is_named && Classes::PEOPLE.has(class));
     let others = latest.filter(|it| !campaign.resembles(it));
     others.take(PEOPLE_SHOWN).for_each(|person| people.add_conduct(&person.session));
     let conduct = ConductComparison { members: conduct(tally), people: (people.members > 0).then(|| conduct(&people)) };

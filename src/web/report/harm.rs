@@ -1,6 +1,6 @@
 //! What a campaign has cost the site, and how severe that is.
 
-use crate::base::time::{self, SECOND};
+use crate::base::time::{self, Millis, SECOND};
 use crate::config::Kind;
 use crate::incident::alert::{Cost, Impact, Severity, rounded};
 use crate::web::campaign::state::Campaign;
@@ -26,7 +26,8 @@ pub fn severity(campaign: &Campaign) -> Severity {
     }
 }
 
-pub fn impact(tally: &Tally) -> Option<Impact> {
+/// `named` is when the latest member was.
+pub fn impact(tally: &Tally, named: Millis) -> Option<Impact> {
     let ((first, last), all) = (tally.span?, tally.load);
     let cost = |load: Load| Cost {
         requests: load.requests,
@@ -34,7 +35,8 @@ pub fn impact(tally: &Tally) -> Option<Impact> {
         seconds: (all.milliseconds > 0).then(|| rounded(load.milliseconds as f64 / 1e3, 3)),
     };
     let Cost { requests, bytes, seconds } = cost(all);
-    let (since, until, after_naming) = (time::rfc3339(first), time::rfc3339(last + SECOND), cost(tally.after_naming));
+    let (since, until, after_naming) =
+        (time::rfc3339(first), time::rfc3339((last + SECOND).max(named)), cost(tally.after_naming));
     let accounts_entered = tally.accounts_entered.as_ref().map(|all| all.iter().map(|it| it.to_string()).collect());
     Some(Impact { since, until, requests, bytes, seconds, after_naming, accounts_entered })
 }

@@ -33,6 +33,7 @@ pub struct Page {
     pub prefixes: [Option<u64>; 2],
     /// It is a script or a style sheet, which only a page has a use for.
     pub is_code: bool,
+    pub is_in_a_section: bool,
 }
 
 /// The path up to and with the slash after its first segment, and after its second.
@@ -57,7 +58,17 @@ impl Page {
         let (identity, route) = (target.identity(), hash::text(&target.route()));
         let is_code = purpose == Purpose::LoneAsset && [".js", ".css"].iter().any(|end| target.path().ends_with(end));
         let (method, prefixes) = (hash::text(method), prefixes(path).map(|prefix| prefix.map(hash::text)));
-        Self { text: text.into(), purpose, path: hash::text(path), identity, route, method, prefixes, is_code }
+        Self {
+            text: text.into(),
+            purpose,
+            path: hash::text(path),
+            identity,
+            route,
+            method,
+            prefixes,
+            is_code,
+            is_in_a_section: !target.section().is_empty(),
+        }
     }
 
     pub fn target(&self) -> Target<'_> {

@@ -25,7 +25,9 @@ pub struct Sample<'a> {
 impl<'a> Sample<'a> {
     pub fn of(sessions: &'a Sessions, campaign: &Campaign, span: Millis) -> Self {
         let since = campaign.tally.span.map_or(Millis::MAX, |active| active.1 - span);
-        let members = sessions.since(since).filter(|client| client.session.incident == Some(campaign.incident));
+        let members = sessions
+            .of_sort(since, |_, is_named| is_named)
+            .filter(|client| client.session.incident == Some(campaign.incident));
         let steps = members.flat_map(|client| {
             let steps =
                 client.session.steps.iter().rev().filter(move |step| step.last >= since).take(STEPS_OF_A_MEMBER);

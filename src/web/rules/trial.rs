@@ -110,7 +110,8 @@ impl Trial {
                 Bystander::Doubtful
             }
         };
-        let clients = sessions.unnamed(Millis::MIN, |class| room[likely(class) as usize].get() > 0);
+        let clients =
+            sessions.of_sort(Millis::MIN, |class, is_named| !is_named && room[likely(class) as usize].get() > 0);
         for client in clients.take(if patterns.is_empty() { 0 } else { 2 * STEPS_TRIED }) {
             let resembles =
                 || client.filings().iter().any(|(row, class)| watched.get(row).is_some_and(|it| it.has(*class)));

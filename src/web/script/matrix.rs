@@ -6,7 +6,6 @@ use crate::base::time::Millis;
 use crate::correlation::{Centring, Sparse};
 use crate::web::client::class::{Class, Classes};
 use crate::web::client::session::Step;
-use crate::web::counts::row::Row;
 use crate::web::counts::sessions::Client;
 use crate::web::judge::case::Case;
 use crate::web::request::cell::Answer;
@@ -43,13 +42,13 @@ impl<'a> Matrix<'a> {
                 && steps(client, since).map(|step| step.count_since(since)).sum::<f32>() >= REQUESTS_OF_A_SCRIPT
         };
         let is_suspect = |client: &Client| {
-            let is_counted =
-                client.class_in(Row::SITE).is_some() && client.session.first <= case.sessions.settled_until();
+            let is_counted = client.session.first <= case.sessions.settled_until();
             let is_counted = is_counted && client.session.is_verified != Some(true);
-            is_counted && Classes::LIGHT.and(Classes::PROGRAMS).has(client.class) && is_busy(client)
+            is_counted && is_busy(client)
         };
+        let may_run_one = |class| Classes::LIGHT.and(Classes::PROGRAMS).has(class);
         let is_unnamed = |client: &Client| client.session.incident.is_none();
-        case.sessions.since(changed).find(|client| is_unnamed(client) && is_suspect(client))?;
+        case.sessions.of_sort(changed, |class, is_named| may_run_one(class) && !is_named).find(|it| is_suspect(it))?;
         // A few of each incident's members draw its latecomers to it.
         let mut named = HashMap::<u64, usize>::default();
         let mut has_room = |incident: u64| {
@@ -57,8 +56,10 @@ impl<'a> Matrix<'a> {
             *count += 1;
             *count <= MEMBERS_OF_A_CENTROID && is_open(incident)
         };
-        let suspects =
-            case.sessions.since(since).filter(|it| is_suspect(it) && it.session.incident.is_none_or(&mut has_room));
+        let suspects = case
+            .sessions
+            .of_sort(since, |class, _| may_run_one(class))
+            .filter(|it| is_suspect(it) && it.session.incident.is_none_or(&mut has_room));
         let mut clients = Vec::from_iter(suspects);
         // The site's own app, and any other program with many clients, shows nothing by acting alike.
         let mut makers = HashMap::<u64, usize>::default();

@@ -249,10 +249,13 @@ impl<'a> Inquiry<'a, '_> {
             done.chunk_by(|a, b| a.0 == b.0).map(of_row).sum::<f32>() >= MOST_OF_A_SCRIPT * volume
         };
         let (mut present, mut earlier, mut reached) = (0.0, 0.0, self.since);
-        let is_busy = |it: &&Client| {
-            it.session.load.requests as f32 >= MOST_OF_A_SCRIPT * volume && it.session.incident.is_none()
-        };
-        let mut busy = self.case.sessions.since(Millis::MIN).filter(is_busy).filter(|it| !own.contains(&it.id));
+        let is_busy = |it: &&Client| it.session.load.requests as f32 >= MOST_OF_A_SCRIPT * volume;
+        let mut busy = self
+            .case
+            .sessions
+            .of_sort(Millis::MIN, |_, is_named| !is_named)
+            .filter(is_busy)
+            .filter(|it| !own.contains(&it.id));
         for client in busy.by_ref().take(CLIENTS_ASKED) {
             reached = reached.min(client.session.last);
             // A crawler that takes everything takes the script too, and shows nothing of it.

@@ -15,7 +15,7 @@ use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
 use crate::web::counts::row::{Row, View};
 use crate::web::report::split;
-use crate::web::tuning::{PANES_OF_A_BATCH, TIME_TO_LOAD};
+use crate::web::tuning::{PANES_OF_A_BATCH, time_to_load};
 use crate::web::{judge, script};
 
 /// Why a site is examined.
@@ -39,16 +39,17 @@ impl Site {
         tracker: &mut Tracker,
     ) -> Vec<Score> {
         self.campaigns.retain(|campaign| tracker.get(campaign.incident).is_some());
-        self.sessions.settle(detection, now - TIME_TO_LOAD);
+        // At the end of the input, no asset is still to come.
+        self.sessions.settle(detection, now - if occasion == Occasion::Flush { 0 } else { time_to_load(detection) });
         let trouble = self.learn(detection, now);
-        let changed = std::mem::replace(&mut self.examined, now).min(now) - TIME_TO_LOAD;
+        let changed = std::mem::replace(&mut self.examined, now).min(now) - time_to_load(detection);
         self.follow(detection, now, changed, tracker);
         let mut scores = Vec::new();
         for (index, &Sliding { size, step }) in detection.windows.iter().enumerate() {
             let (end, changed) = match occasion {
-                Occasion::Due if now % step == 0 && now - size < latest => (now, now - step - TIME_TO_LOAD),
+                Occasion::Due if now % step == 0 && now - size < latest => (now, now - step - time_to_load(detection)),
                 Occasion::Flush if time::next(latest - 1, step) > now => {
-                    (time::next(latest - 1, step), time::floor(now, step) - TIME_TO_LOAD)
+                    (time::next(latest - 1, step), time::floor(now, step) - time_to_load(detection))
                 }
                 Occasion::Look if index == 0 => (time::next(now, detection.pane), changed),
                 _ => continue,
@@ -59,7 +60,7 @@ impl Site {
             }
         }
         if occasion == Occasion::Flush || (occasion == Occasion::Due && now % detection.longest().size == 0) {
-            let rows = self.rows_since(detection, now - detection.longest().size - TIME_TO_LOAD, false);
+            let rows = self.rows_since(detection, now - detection.longest().size - time_to_load(detection), false);
             self.judge_rows(detection, now, now - detection.horizon(), &rows, tracker);
         }
         self.prepare_records(detection, now, occasion == Occasion::Flush, tracker);
@@ -113,8 +114,8 @@ impl Site {
                 {
                     continue;
                 }
-                let since =
-                    time::floor(watch.latest - wait - TIME_TO_LOAD, detection.pane).max(now - detection.longest().size);
+                let since = time::floor(watch.latest - wait - time_to_load(detection), detection.pane)
+                    .max(now - detection.longest().size);
                 let mut newcomers = judge::newcomers(&case, watch.row, since, watch.classes, watch.manners);
                 newcomers.retain(|client| client.session.first <= now - wait);
                 if !newcomers.is_empty()
@@ -143,7 +144,10 @@ impl Site {
         let seed =
             [since as u64, now as u64, detection.seed].into_iter().fold(hash::text(tracker.key()), hash::combine);
         let (case, changed) = (self.case(detection, now), time::floor(changed, detection.pane).max(since));
-        let search = script::search::search(&case, (since, changed), seed, |number| tracker.get(number).is_some());
+        let search = match now % detection.pane == 0 || self.baseline.traffic.is_surging(detection, now) {
+            true => script::search::search(&case, (since, changed), seed, |number| tracker.get(number).is_some()),
+            false => Default::default(),
+        };
         let columns = self.sessions.counts.row(Row::SITE).since(since).all();
         let mut examination = Examination {
             columns,
@@ -168,7 +172,11 @@ impl Site {
     /// The rows that have gained a suspect from `moment` on and may hold a group, in the order in which to judge them.
     fn rows_since(&self, detection: &Detection, moment: Millis, is_short: bool) -> Vec<Row> {
         let (mut rows, case) = (HashSet::<Row>::default(), self.case(detection, self.examined));
-        for client in self.sessions.since(time::floor(moment, detection.pane)).filter(|it| it.session.last >= moment) {
+        for client in self
+            .sessions
+            .of_sort(time::floor(moment, detection.pane), |_, is_named| !is_named)
+            .filter(|it| it.session.last >= moment)
+        {
             // What is not sudden is not worth a notice.
             let is_wanted = |row: Row| is_short || !matches!(row.view, View::Program | View::Page);
             rows.extend(

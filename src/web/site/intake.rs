@@ -101,8 +101,11 @@ impl Site {
                     {
                         *traffic.noticed.entry(campaign.incident).or_default() += requests;
                     }
+                } else if is_a_forgotten_member(detection, campaign, client, tracker) {
+                    campaign.tally.add_load(visit, session);
+                    campaign.note_change();
                 } else {
-                    note_harm(campaign, client, start);
+                    note_harm(campaign, client, visit.hits[0].at);
                 }
             }
         });
@@ -145,6 +148,12 @@ impl Site {
     }
 }
 
+/// Whether the campaign has named the client in a session that has since expired. It must be proven anew.
+fn is_a_forgotten_member(detection: &Detection, campaign: &Campaign, client: &Client, tracker: &Tracker) -> bool {
+    client.session.first - campaign.opened > detection.horizon()
+        && tracker.get(campaign.incident).is_some_and(|incident| !incident.kind.is_notice() && incident.has(client.id))
+}
+
 /// An address changes hands. A member that now browses as no member did is left to drop off the block list.
 fn is_still_hostile(campaign: &Campaign, member: &Client) -> bool {
     member.class != Class::Browsed || campaign.watches.iter().any(|watch| watch.classes.has(Class::Browsed))
@@ -152,7 +161,7 @@ fn is_still_hostile(campaign: &Campaign, member: &Client) -> bool {
 
 /// Notes each of the campaign's rules that has hit this client from `since` on, if it is a person or an honest program.
 fn note_harm(campaign: &mut Campaign, client: &Client, since: Millis) {
-    if Classes::LIGHT.has(client.class) || client.session.incident.is_some() {
+    if campaign.rules.all.is_empty() || Classes::LIGHT.has(client.class) || client.session.incident.is_some() {
         return;
     }
     let latest = client.session.steps.iter().rev().take_while(|step| step.last >= since);

@@ -31,14 +31,16 @@ impl Site {
     pub(super) fn accuse(&mut self, detection: &Detection, now: Millis, group: Group<u64>, tracker: &mut Tracker) {
         let finding = group.map(|id| self.sessions.get(id).filter(|client| !(tracker.allowed)(&client.session.name)));
         let is_free = |it: &&&Client| it.session.incident.is_none() && tracker.holder(it.id, Millis::MIN).is_none();
-        let (free, since) = (finding.members.iter().filter(is_free).count(), finding.since);
+        let since = finding.since;
         let known = matching::find(&self.case(detection, now), &self.campaigns, &finding, tracker);
         let Some(first) = finding.members.first() else { return };
         let least = self.case(detection, now).least(View::Script, now);
         // A few strangers beside the members of other incidents are no group.
         let Some(mut campaign) = (match known {
             Some(place) => Some(self.campaigns.remove(place)),
-            None => (free as f32 >= least).then(|| self.open(detection, now, &finding, tracker)).flatten(),
+            None => (finding.members.iter().filter(is_free).count() as f32 >= least)
+                .then(|| self.open(detection, now, &finding, tracker))
+                .flatten(),
         }) else {
             return;
         };
@@ -55,7 +57,11 @@ impl Site {
         campaign.note_proofs(&finding);
         let (row, classes, manners, label) =
             (finding.row, finding.classes, finding.manners, finding.row.label(&first.session));
-        let members = Vec::from_iter(finding.members.iter().map(|member| member.id));
+        // A notice finds its members again and again.
+        let incident = tracker.get(campaign.incident).filter(|_| known.is_some() && finding.kind.is_notice());
+        let has_news =
+            |member: &&&Client| incident.is_none_or(|it| it.last_seen(member.id) <= Some(member.session.last));
+        let members = Vec::from_iter(finding.members.iter().filter(has_news).map(|member| member.id));
         let rivals = self.campaigns.iter_mut().filter(|earlier| earlier.kind.is_notice() == campaign.kind.is_notice());
         rivals.for_each(|earlier| earlier.give_up(row));
         let place = self.campaigns.partition_point(|other| other.incident < campaign.incident);

@@ -150,7 +150,9 @@ fn a_replay_that_stops_amid_an_attack_neither_blocks_nor_pages_unless_that_is_no
         Forge::new(&deployment).publish_late("earlier", end, "192.0.2.1");
         keeper(&deployment, folder.path(), &["--until-end"]).succeeds();
         let listed = fs::read_to_string(folder.path().join("list")).unwrap();
-        assert_eq!(listed.lines().count(), if is_recent { BOTS + 1 } else { 0 }, "{listed}");
+        // The slowest bot can be named a record later.
+        assert!(if is_recent { BOTS..=BOTS + 1 } else { 0..=0 }.contains(&listed.lines().count()), "{listed}");
+        assert_eq!(listed.contains("192.0.2.1"), is_recent);
     }
 }
 
