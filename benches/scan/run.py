@@ -119,7 +119,7 @@ def market_window(bench: Bench) -> Iterator[Row]:
 def stocks(bench: Bench) -> Iterator[Row]:
     prices, name = bench.stocks()
     run = bench.scan(prices)
-    yield faster(f"scan of {name}", run.seconds, "dPS in NumPy", peers.dps_seconds(list(peers.windows(prices))), 7)
+    yield faster(f"scan of {name}", run.seconds, "dPS in NumPy", peers.dps_seconds(list(peers.windows(prices))), 10)
     yield within(f"scan of {name}", run, 1)
 
 

@@ -146,6 +146,8 @@ pub const PATHS_OF_A_PROBER: usize = 3;
 /// More different paths, and more sections, than any protocol tries by rote.
 pub const PATHS_OF_A_SCAN: usize = 12;
 pub const SECTIONS_OF_A_SCAN: usize = 6;
+/// A crawler has at least so many addresses in each of its networks, and a botnet about one.
+pub const CLIENTS_OF_A_CRAWLERS_NETWORK: usize = 2;
 
 // Floods
 

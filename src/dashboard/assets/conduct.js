@@ -64,7 +64,7 @@ export function conductCard({ conduct }) {
     ...[...codes].sort().map(statusRow),
   ];
   const explanation = conduct.people
-    ? "In the window that showed the group best. Browsers load assets, such as images and styles, and send a " +
+    ? "All members, and the latest people. Browsers load assets, such as images and styles, and send a " +
       "referrer; most programs do neither. Statuses are by share of the requests."
     : "The window had no people to compare with.";
   const titles = ["Conduct", "Members", "People"].slice(0, 1 + sides.length);

@@ -13,7 +13,7 @@ import { exampleCard, impactCard, proofCard } from "./proofs.js";
 import { ruleCard } from "./rules.js";
 import { loadIncident, report } from "./source.js";
 import {
-  KINDS, NOUNS, capitalised, change, circumstances, count, duration, explainTerms, moment, percent, period, printable,
+  KINDS, NOUNS, capitalised, change, circumstances, count, explainTerms, moment, percent, period, printable,
 } from "./words.js";
 
 const SHARES_SHOWN = 6;
@@ -35,13 +35,14 @@ export function incidentView(id, isNotice, overviewAddress) {
   const figures = element("dl", { class: "figures" });
   const shares = element("div", { class: "thirds" });
   const rules = element("div");
+  const examples = element("div");
   const grounds = element("div", { class: "spread" });
   const members = memberCard(isNotice);
   const exports = exportBar(isNotice, members.showCoreOnly);
   const charts = chartCards();
   const body = element("div", { class: "stack", hidden: "" });
   if (isNotice) body.append(element("p", { class: "calm" }, "This is a notice: it raises no alert and blocks nobody."));
-  body.append(meaning, lead, figures, dismissal.element, charts.element, rules, grounds, shares);
+  body.append(meaning, lead, figures, dismissal.element, charts.element, rules, grounds, examples, shares);
   body.append(exports.element, members.element);
   let shown = "";
 
@@ -56,9 +57,10 @@ export function incidentView(id, isNotice, overviewAddress) {
     const web = incident.evidence.web;
     // The first release's records have no kind, and nobody looked for their rules.
     fill(rules, web && !isNotice && incident.kind && ruleCard(incident));
-    fill(grounds, ...(web ? [conductCard(web), rowCard(web), exampleCard(incident)] : []));
+    fill(grounds, ...(web ? [conductCard(web), rowCard(web)] : []));
+    fill(examples, exampleCard(incident));
     fill(shares, ...(web ? shareCards(web, incident) : []));
-    [lead, rules, grounds, shares].forEach((part) => (part.hidden = !part.hasChildNodes()));
+    [lead, rules, grounds, examples, shares].forEach((part) => (part.hidden = !part.hasChildNodes()));
     body.hidden = false;
     exports.show(incident);
     members.show(incident);
@@ -115,8 +117,7 @@ function verdict({ profile, kind, members, member_count, score, timeline, eviden
     const shown = (/** @type {number} */ value) => (profile === "web" ? count(value) : value.toFixed(2));
     const usual = history.usual === null ? "no history to compare with" : `${shown(history.usual)} is usual`;
     const caveat = history.short && history.usual !== null ? ", but history is short" : "";
-    const length = duration(Date.parse(evidence.window.end) - Date.parse(evidence.window.start));
-    const label = profile === "web" ? `Doing this within ${length.replace(/^(?=\D)/, "one ")}` : "Mean correlation";
+    const label = profile === "web" ? "Doing this when it was found" : "Mean correlation";
     figures.push(figure(label, shown(history.present), usual + caveat, !isNotice && !market?.move));
   }
   // On the market, the mean correlation has said as much.

@@ -1,10 +1,12 @@
 // What an incident's page leads with: why the group is hostile, and what it has cost.
 
 /** @import { Incident } from "./types.js" */
-import { card, element, figure, literal, note, table } from "./dom.js";
+import { card, element, figure, folded, literal, note, table } from "./dom.js";
 import { bytes, count, dayAndClock, period, printable, seconds } from "./words.js";
 
 const ACCOUNTS_SHOWN = 20;
+const EXAMPLES_SHOWN = 4;
+const FOLD = { isOpen: false };
 
 /** @param {Incident} incident */
 export function proofCard({ proofs, repeats }) {
@@ -13,6 +15,7 @@ export function proofCard({ proofs, repeats }) {
   const href = `#${new URLSearchParams({ incident: repeats ?? "" })}`;
   const earlier = repeats && note("The same group was behind ", element("a", { href }, "an earlier incident"), ".");
   const when = items.length > 0 && note("These figures are of the moment when most members were proven at once.");
+  if (!when) return card("It has returned", earlier);
   return card("Why it was named", element("ul", { class: "proofs" }, ...items), when, earlier);
 }
 
@@ -39,11 +42,14 @@ export function impactCard({ impact }) {
 /** @param {Incident} incident */
 export function exampleCard({ examples }) {
   if (!examples?.length) return null;
-  const rows = examples.map(({ time, client, request, status }) => [
-    element("div", {}, literal(client), note(dayAndClock(time))),
+  const inOrder = [...examples].sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+  const rows = inOrder.map(({ time, client, request, status }) => [
+    element("div", {}, literal(client), element("span", { class: "muted" }, ` ${dayAndClock(time)}`)),
     literal(request),
     String(status ?? ""),
   ]);
-  const explanation = note("One request each of a few members, from the first to the latest. Queries are left out.");
-  return card("Some of its requests", explanation, table(["Address", "Request", "Status"], rows));
+  const explanation = note("One request each of a few members. Queries are left out.");
+  const list = table(["Address", "Request", "Status"], rows);
+  const more = folded([...(list.tBodies[0]?.rows ?? [])], EXAMPLES_SHOWN, FOLD);
+  return card("Some of its requests", explanation, list, more);
 }

@@ -116,7 +116,10 @@ export function moment(time) {
 /** @param {Period} period */
 export function period({ start, end }) {
   const [firstDay, lastDay] = [start.slice(0, 10), end.slice(0, 10)];
-  if (clock(start) === "00:00" && clock(end) === "00:00") return printable(`${firstDay} to ${lastDay}`);
+  if (clock(start) === "00:00" && clock(end) === "00:00") {
+    // A period is without its end, which for whole days would name the day after the last, such as a Saturday.
+    return printable(`${firstDay} to ${new Date(Date.parse(end) - 1).toJSON()?.slice(0, 10) ?? lastDay}`);
+  }
   return printable(`${firstDay} ${clock(start)} to ${firstDay === lastDay ? "" : `${lastDay} `}${clock(end)} UTC`);
 }
 

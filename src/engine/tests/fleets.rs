@@ -70,3 +70,17 @@ fn tabs_that_refresh_a_page_in_the_background_are_not_named() {
     });
     assert_silent(&site.scan());
 }
+
+#[test]
+fn a_crawler_is_not_named_for_a_sites_old_links_and_a_scanner_with_its_name_is() {
+    let named = |is_from_one_network: bool| {
+        let mut site = Site::new(30, 100);
+        for number in 0..30 {
+            let client = if is_from_one_network { format!("192.0.2.{number}") } else { site.address() };
+            let gone = ["news", "shop", "blog", "wiki", "help", "jobs"].map(|it| format!("/{it}/old-{number} 404"));
+            site.visit(&client, "Finderbot/2.1", 27 * HOUR..28 * HOUR, &gone);
+        }
+        site.scan().last().map_or(0, |alert| alert.member_count)
+    };
+    assert_eq!([true, false].map(named), [0, 30]);
+}

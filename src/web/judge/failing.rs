@@ -12,7 +12,9 @@ use crate::web::client::session::Step;
 use crate::web::counts::row::{Row, View};
 use crate::web::counts::sessions::Client;
 use crate::web::request::agent::Claim;
-use crate::web::request::cell::Answer;
+use crate::web::request::cell::{Answer, Referrer};
+use crate::web::request::network::network;
+use crate::web::request::page::Purpose;
 use crate::web::tuning::*;
 
 /// Whether the site has served it, or was failing everybody, or has not seen all that it did.
@@ -26,7 +28,12 @@ pub fn is_guessing(case: &Case, client: &Client) -> bool {
     // An app whose token has run out fails wherever it turns.
     let refused = client.session.steps.iter().filter(|step| step.answer.is_refusal());
     let routes: HashSet<u64> = refused.map(|step| step.page.route).collect();
-    routes.len() <= FORMS_OF_A_GUESSER && !has_an_excuse(case, client)
+    // A crawler that renders a page also sends what the page's scripts send.
+    let is_led_there = |step: &Step| step.page.purpose != Purpose::Write || step.referrer == Referrer::OtherPage;
+    let renders = client.class == Class::Crawler
+        && client.session.steps.iter().all(is_led_there)
+        && client.session.steps.iter().any(|step| step.page.purpose == Purpose::Read);
+    routes.len() <= FORMS_OF_A_GUESSER && !renders && !has_an_excuse(case, client)
 }
 
 pub fn guesses<'a>(cohort: &Cohort, members: Vec<&'a Client>) -> Finding<'a> {
@@ -94,6 +101,13 @@ pub fn is_probing(case: &Case, row: Row, client: &Client) -> bool {
 }
 
 pub fn probes<'a>(case: &Case, cohort: &Cohort, members: Vec<&'a Client>) -> Result<Finding<'a>, Doubt> {
+    // After a site has moved its pages, a search engine misses as widely as a scanner, but from its owner's networks.
+    let crawlers = members.iter().filter(|member| member.class == Class::Crawler);
+    let pools: HashSet<_> =
+        crawlers.clone().map(|it| (it.session.agent.maker, network(&it.session.name, 16, 32))).collect();
+    if 2 * crawlers.clone().count() > members.len() && CLIENTS_OF_A_CRAWLERS_NETWORK * pools.len() <= crawlers.count() {
+        return Err(Doubt::SaysWhatItIs);
+    }
     let are_heavy =
         2 * members.iter().filter(|member| paths_of(case, member) >= PATHS_OF_A_PROBER).count() >= members.len();
     let steps = || members.iter().flat_map(|member| probes_of(case, member));

@@ -26,8 +26,7 @@ pub fn severity(campaign: &Campaign) -> Severity {
     }
 }
 
-/// `named` is when the latest member was.
-pub fn impact(tally: &Tally, named: Millis) -> Option<Impact> {
+pub fn impact(tally: &Tally, now: Millis) -> Option<Impact> {
     let ((first, last), all) = (tally.span?, tally.load);
     let cost = |load: Load| Cost {
         requests: load.requests,
@@ -36,7 +35,7 @@ pub fn impact(tally: &Tally, named: Millis) -> Option<Impact> {
     };
     let Cost { requests, bytes, seconds } = cost(all);
     let (since, until, after_naming) =
-        (time::rfc3339(first), time::rfc3339((last + SECOND).max(named)), cost(tally.after_naming));
+        (time::rfc3339(first), time::rfc3339((last + SECOND).max(now)), cost(tally.after_naming));
     let accounts_entered = tally.accounts_entered.as_ref().map(|all| all.iter().map(|it| it.to_string()).collect());
     Some(Impact { since, until, requests, bytes, seconds, after_naming, accounts_entered })
 }

@@ -132,7 +132,7 @@ fn describe(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
         let networks = campaign.tally.networks.shares().into_iter();
         assessment.networks = networks.map(|it| alert::Network { name: it.value, share: it.share }).collect();
         assessment.examples.clone_from(&campaign.tally.examples);
-        assessment.impact = harm::impact(&campaign.tally, campaign.gained);
+        assessment.impact = harm::impact(&campaign.tally, case.now);
     });
     (campaign.is_unreported, campaign.revision) = (false, campaign.revision.wrapping_add(1));
 }
