@@ -72,7 +72,7 @@ const TEXT: &[(&str, &str)] = &[
     ),
     (
         "nginx JSON, default escapes",
-        r#"{"msec":"«second».250","remote_addr":"«ip»","request_method":"«method»","uri":"«path»","args":"«query»","status":200,"http_user_agent":"a \x22b\x22 \xC3\xA9"}"#,
+        r#"{"msec":"«second».250","remote_addr":"«ip»","request_method":"«method»","uri":"«path»","args":"«query»","status":200,"http_user_agent":"Mozilla/5.0 (a \x22b\x22 \xC3\xA9) Firefox/9.0"}"#,
     ),
     (
         "Caddy",
@@ -155,7 +155,7 @@ const TEXT: &[(&str, &str)] = &[
     ),
     (
         "CloudFront real-time, with the server",
-        "«second».250\t10.0.0.1\t192.0.2.80\t0.1\t200\t5\t«method»\thttps\texample.org\t«url»\t90\tFRA2\tid\td1.cloudfront.net\t0.1\tHTTP/2.0\tIPv4\tcurl/8\t-\t-\t«query»\tMiss\t«forged»,%20«ip»\tTLSv1.3",
+        "«second».250\t10.0.0.1\t192.0.2.80\t0.1\t200\t5\t«method»\thttps\texample.org\t«url»\t90\tFRA2\tid\td1.cloudfront.net\t0.1\tHTTP/2.0\tIPv4\tMozilla/5.0%20(X11)\t-\t-\t«query»\tMiss\t«forged»,%20«ip»\tTLSv1.3",
     ),
     (
         "Nginx Proxy Manager",
@@ -380,7 +380,16 @@ fn every_shape_names_the_same_botnet() {
             folder.write("log", text).scan("web", &[&["log", "--trusted-proxy", "10.0.0.0/8"], &settings[..]].concat());
         assert_eq!(run.stderr, "", "{name}");
         assert_eq!(run.members(), traffic::botnet(), "{name}");
-        assert!([expected.course(), without_agents.course()].contains(&run.course()), "{name}: {:?}", run.course());
+        // Who is named in which minute depends on user agents, which only some lines of the mixed file have.
+        let courses = match name.as_str() {
+            "mixed" => {
+                let events = folder.events("web", &["log", "--trusted-proxy", "10.0.0.0/8", "--key", SITE]);
+                let plain = lines(&events, |event| event.to_string().replace("::/64", "::1"));
+                vec![folder.write("plain", plain).scan("web", &["plain"]).course()]
+            }
+            _ => vec![expected.course(), without_agents.course()],
+        };
+        assert!(courses.contains(&run.course()), "{name}: {:?}, not {courses:?}", run.course());
     }
 }
 

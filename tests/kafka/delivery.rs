@@ -5,7 +5,7 @@ use std::time::Duration;
 use rdkafka::Message;
 use rdkafka::message::Headers;
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::traffic::{self, BOTS, Line, MARKET, MINUTE, START, WEB};
 use crate::support::{Deployment, Instance, Kafka, PATIENCE, browsing, cad};
@@ -34,6 +34,29 @@ fn two_instances_on_two_topics_publish_the_web_alerts_of_scan() {
         assert_eq!(record.headers().unwrap().get(0).value, Some(deployment.group.as_bytes()));
     }
     assert!(deployment.alerts().iter().any(|alert| alert["member_count"] == BOTS));
+}
+
+#[test]
+fn sign_in_events_on_a_topic_of_their_own_give_the_alerts_of_scan() {
+    let deployment = Deployment::new(Kafka::any(), "--profile web --key site0.example", 2);
+    let (requests, guessers) = (browsing::sites(2, 1, 4), 37);
+    let sign_ins = Vec::from_iter((0..4 * guessers).map(|number| {
+        let (at, address) = (START + (30 + number) * MINUTE, format!("192.0.2.{}", number % guessers));
+        let event = json!({
+            "time": at, "type": "LOGIN_ERROR", "realmId": "shop", "ipAddress": address,
+            "error": "invalid_user_credentials", "details": {"username": format!("user{number}")},
+        });
+        Line { at, site: 0, text: event.to_string() }
+    }));
+    deployment.send(&requests);
+    let second = deployment.topic("sign-ins");
+    deployment.kafka.create_topic(&second, 1, &[]);
+    deployment.kafka.send(&second, &[], sign_ins.iter().map(|line| (0, None, Some(line.text.as_bytes()))));
+
+    deployment.start(&format!("--until-end --input-topic {} {second}", deployment.input)).succeeds();
+    deployment.assert_equals_scan(&traffic::in_order([requests, sign_ins].concat()));
+    let names_them = |alert: &Value| alert["member_count"] == guessers && alert["proofs"][0]["kind"] == "guesses";
+    assert!(deployment.alerts().iter().any(names_them));
 }
 
 #[test]
