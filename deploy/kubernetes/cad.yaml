@@ -57,7 +57,7 @@ spec:
           resources:
             # The request is the budget. The limit is a quarter more, for bursts that the allocator has yet to return.
             requests: {cpu: 500m, memory: 1Gi}
-            limits: {memory: 1280Mi}
+            limits: {memory: 1536Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
