@@ -55,7 +55,7 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            # The request is the budget. The limit is half as much again, for bursts that the allocator has yet to return.
+            # The request is the budget. The limit is half as much again, for what the allocator has yet to return.
             requests: {cpu: 500m, memory: 1Gi}
             limits: {memory: 1536Mi}
           securityContext:
