@@ -65,6 +65,41 @@ pub fn well_packed(kafka: &Kafka) -> Vec<Row> {
     vec![row("4 kB records that pack very well: memory, to the budget", &work_through(&deployment, 600_000))]
 }
 
+pub fn accounts(kafka: &Kafka) -> Vec<Row> {
+    let (deployment, accounts) = (load::deployment(kafka, PARTITIONS), 1_000_000);
+    let line = |number: i64| {
+        let client = Ipv4Addr::from(240 << 24 | (number as u32 / 2)).to_string();
+        let line = traffic::request(START + number * DAY / accounts, 0, &client, "/login");
+        let text = format!(
+            r#"{},"account":"user{number}@mail.example","outcome":"success"}}"#,
+            line.text.trim_end_matches('}')
+        );
+        Line { text, ..line }
+    };
+    deployment.send(&Vec::from_iter((0..accounts).map(line)));
+    vec![row("a million accounts sign in: memory, to the budget", &work_through(&deployment, accounts as usize))]
+}
+
+pub fn large_record(kafka: &Kafka) -> Vec<Row> {
+    let (deployment, limit) = (load::deployment(kafka, 1), "8000000");
+    kafka.make_again(&deployment.input, 1, &[("max.message.bytes", limit)]);
+    let field = |number: u32, content: &[u8]| {
+        let mut bytes = Vec::new();
+        prost_reflect::prost::encoding::bytes::encode(number, &content.to_vec(), &mut bytes);
+        bytes
+    };
+    let (mut records, mut events) = (Vec::new(), 0);
+    while records.len() < 6_800_000 {
+        let line = traffic::request(START + events, 0, &Ipv4Addr::from(240 << 24 | events as u32).to_string(), "/");
+        // A log record whose body is a string, within the logs of one scope and one resource.
+        records.extend(field(2, &field(5, &field(1, line.text.as_bytes()))));
+        events += 1;
+    }
+    let batch = field(1, &field(2, &records));
+    kafka.send(&deployment.input, &[("message.max.bytes", limit)], [(0, None, Some(&batch[..]))]);
+    vec![row("one OTLP record of 6.8 MB: memory, to the budget", &work_through(&deployment, events as usize))]
+}
+
 pub fn restore(kafka: &Kafka) -> Vec<Row> {
     let (deployment, span) = (load::deployment(kafka, PARTITIONS), START..START + 2 * HOUR);
     let during = span.start + 20 * MINUTE..span.end;

@@ -41,7 +41,7 @@ struct Row {
 
 type Benchmark = fn(&Cluster) -> Vec<Row>;
 
-const BENCHMARKS: [(&str, Benchmark); 16] = [
+const BENCHMARKS: [(&str, Benchmark); 18] = [
     ("backlog", |cluster| backlog::run(&cluster.kafka())),
     ("catch-up", |cluster| memory::catching_up(&cluster.kafka())),
     ("long-stream", |cluster| memory::long_stream(&cluster.kafka())),
@@ -55,6 +55,8 @@ const BENCHMARKS: [(&str, Benchmark); 16] = [
     ("busy-flood", busy::flood),
     ("future", |cluster| budget::future(&cluster.kafka())),
     ("well-packed", |cluster| budget::well_packed(&cluster.kafka())),
+    ("accounts", |cluster| budget::accounts(&cluster.kafka())),
+    ("large-record", |cluster| budget::large_record(&cluster.kafka())),
     ("restore", |cluster| budget::restore(&cluster.kafka())),
     ("slow-readers", |cluster| budget::slow_readers(&cluster.kafka())),
     ("guard", |cluster| guard::run(&cluster.kafka())),

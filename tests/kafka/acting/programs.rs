@@ -92,7 +92,13 @@ impl Server {
 
     /// It reads `rules` of the folder.
     pub fn haproxy(folder: &Path, frontend: &str) -> Self {
+        Self::haproxy_with(folder, "", frontend)
+    }
+
+    /// `attributes` go at the end of the text that the rules are matched against.
+    pub fn haproxy_with(folder: &Path, attributes: &str, frontend: &str) -> Self {
         let (port, acl) = (free_port(), documented("HAProxy").replace("/etc/haproxy/cad-rules.map", "rules"));
+        let acl = acl.replacen("\"\n", &format!("{attributes}\"\n"), 1);
         let configuration = format!(
             "global\n maxconn 50\n nbthread 1\ndefaults\n mode http\n timeout client 1m\nfrontend web\n \
              bind 127.0.0.1:{port}\n http-request set-src hdr(x-forwarded-for)\n{acl}{frontend}\n"

@@ -158,6 +158,52 @@ fn nginx_haproxy_and_the_guard_mark_exactly_the_requests_that_hostile_rules_desc
 }
 
 #[test]
+fn nginx_haproxy_and_the_guard_match_fingerprints_and_networks_only_where_they_are_told_the_headers() {
+    let (deployment, folder) = (deployment(), tempfile::tempdir().unwrap());
+    let rules = json!([{"fingerprints": ["t13_a.b", "t13_c"]}, {"path": "/offers", "asns": [64500]}]);
+    Forge::new(&deployment).publish_with("a1b2", "opened", json!({"key": "default", "attribute_rules": rules}));
+    let cases = [
+        ("/", "t13_a.b", "64501", true),
+        ("/", "t13_c", "", true),
+        ("/offers", "", "64500", true),
+        ("/", "t13_axb", "", false),
+        ("/", "t13_cc", "64500", false),
+        ("/offers", "64500", "645001", false),
+        ("/offers", "", "", false),
+    ];
+    for is_told in [true, false] {
+        let (folder, flags) = (folder.path(), if is_told { " --fingerprint-from X-JA4 --asn-from X-ASN" } else { "" });
+        let ask_all = |name: &str, address: &str| {
+            for (target, fingerprint, asn, is_marked) in cases {
+                let asked = if name == "guard" { "/check" } else { target };
+                let question = format!(
+                    "GET {asked} HTTP/1.0\r\nHost: localhost\r\nX-Forwarded-For: 203.0.113.1\r\n\
+                     X-Forwarded-Method: GET\r\nX-Forwarded-Uri: {target}\r\nX-JA4: {fingerprint}\r\nX-ASN: {asn}\r\n\r\n"
+                );
+                let expected = if is_marked && is_told { 403 } else { 200 };
+                assert_eq!(exchange(address, &question).0, expected, "{name}{flags}: {question}");
+            }
+        };
+        for format in ["nginx", "haproxy"] {
+            keeper(&deployment, folder, &format!("--until-end --rules-format {format}{flags}")).succeeds();
+            let server = if format == "nginx" {
+                Server::nginx(folder, "", &format!("{} return 200;", documented("Blocking with nginx")))
+            } else {
+                let held = if is_told { r"\n%[req.fhdr(X-JA4)]\n%[req.fhdr(X-ASN)]" } else { "" };
+                Server::haproxy_with(
+                    folder,
+                    held,
+                    &format!("{}http-request return", documented("Blocking with HAProxy")),
+                )
+            };
+            ask_all(format, &format!("127.0.0.1:{}", server.port));
+        }
+        let guard = guard(&deployment, &format!("--mode block --let-through 0{flags}"));
+        ask_all("guard", &guard.address());
+    }
+}
+
+#[test]
 fn the_documented_ways_to_limit_and_to_challenge_spare_other_requests() {
     let (deployment, folder) = (deployment(), tempfile::tempdir().unwrap());
     let folder = folder.path();
