@@ -240,6 +240,9 @@ pub const MOST_DOUBTFUL: f32 = 0.1;
 /// A rule must stop this share of the requests, from so many members.
 pub const LEAST_COVER: f32 = 0.01;
 pub const MEMBERS_OF_A_RULE: usize = 3;
+/// A rule for the whole site stops whoever next comes with that user agent, so it takes more members or more cover.
+pub const MEMBERS_OF_A_WIDE_RULE: usize = 12;
+pub const COVER_OF_A_WIDE_RULE: f32 = 0.2;
 /// A share of a hundredth shows among so many of the group's latest requests.
 pub const STEPS_ASKED: usize = 600;
 /// Rules are tried on so many different requests of the latest people, and on fewer of other clients.

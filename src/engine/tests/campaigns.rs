@@ -8,6 +8,7 @@ use super::site::{HOME, Site, browser};
 use super::{Names, Story, assert_silent, since_start};
 use crate::base::time::{DAY, HOUR, MINUTE, Millis, SECOND};
 use crate::config::Kind;
+use crate::incident::Alert;
 use crate::incident::alert::{Reason, State};
 
 const SEARCH_ENGINE: &str = "Mozilla/5.0 (compatible; Finderbot/2.1; +https://finder.example/bot)";
@@ -218,4 +219,72 @@ fn a_log_without_statuses_and_referrers_still_shows_a_botnet_and_a_large_swarm()
     let stories = Story::all(site.scan());
     assert_eq!(stories.len(), 2);
     stories.iter().zip(&groups).for_each(|(story, group)| story.assert_names(group));
+}
+
+#[test]
+fn a_forged_link_does_not_hide_guesses_and_a_picture_that_refers_to_itself_does_not_hide_a_swarm() {
+    let mut site = Site::new(30, 100);
+    let bots = site.swarm(200, 27 * HOUR..27 * HOUR + 20 * MINUTE, |site, bot, at| {
+        let agent = site.common_browser();
+        for (step, request) in (0..).zip(["/", "/post/1", "/login", "POST /login 401"]) {
+            site.log(at + step * SECOND, bot, &agent, request, if step == 0 { "" } else { HOME });
+        }
+    });
+    Story::only(site.scan()).assert_names(&bots);
+
+    let mut site = Site::new(30, 100);
+    let swarm = scraping(&mut site, "", |site, at, bot, agent| {
+        site.log(at, bot, agent, "/logo.png", &format!("{HOME}logo.png"));
+    });
+    Story::only(site.scan()).assert_names(&swarm);
+}
+
+#[test]
+fn addresses_that_change_their_programs_name_at_a_form_are_an_attack() {
+    let mut site = Site::new(30, 100);
+    let bots = site.swarm(40, 27 * HOUR..27 * HOUR + 4 * MINUTE, |site, bot, at| {
+        let (names, first) = (["Writer/2", "Notes/5", "Press/1", "Quill/3", "Diary/8"], site.rng.random_range(0..4));
+        names[first..first + 2].iter().for_each(|name| site.log(at, bot, name, "POST /rpc", ""));
+    });
+    let story = Story::only(site.scan());
+    assert_eq!((story.named(), story.0[0].kind), (bots, Some(Kind::Attack)));
+}
+
+#[test]
+fn a_burst_of_browsers_that_each_ask_for_one_of_a_few_missing_paths_is_a_scan() {
+    let mut site = Site::new(30, 100);
+    let bots = site.swarm(12, 27 * HOUR..27 * HOUR + 40 * SECOND, |site, bot, at| {
+        let path = ["shop", "store", "cart", "basket"][site.lines.len() % 4];
+        let agent = site.common_browser();
+        site.log(at, bot, &agent, &format!("/{path}/ 404"), "");
+    });
+    // The site sends these on to its other name.
+    site.swarm(3, 27 * HOUR..27 * HOUR + 40 * SECOND, |site, person, at| {
+        site.log(at, person, &browser("Firefox", 101), "/?from=print 301", "");
+    });
+    let story = Story::only(site.scan());
+    assert_eq!((story.named(), story.0[0].kind), (bots, Some(Kind::Scan)));
+}
+
+#[test]
+fn the_rest_of_a_botnet_is_named_by_a_user_agent_that_no_person_has() {
+    for (version, is_named) in [(7, true), (101, false)] {
+        let (mut site, agent) = (Site::new(40, 100), browser("Firefox", version));
+        site.swarm(30, 27 * HOUR..28 * HOUR, |site, bot, at| site.log(at, bot, &agent, "POST /contact", ""));
+        let readers = site.swarm(60, 29 * HOUR..31 * HOUR, |site, bot, at| site.log(at, bot, &agent, "/", ""));
+        let named: Names = Story::all(site.scan()).iter().flat_map(Story::named).collect();
+        assert_eq!(readers.intersection(&named).count(), if is_named { readers.len() } else { 0 });
+    }
+}
+
+#[test]
+fn a_swarm_that_joins_a_slow_campaign_gets_its_rule_at_once() {
+    let mut site = Site::new(40, 100);
+    for (version, count, during) in [(31, 200, 26 * HOUR..36 * HOUR), (32, 2000, 35 * HOUR..36 * HOUR)] {
+        site.swarm(count, during, |site, bot, at| site.log(at, bot, &browser("Chrome", version), "POST /login", ""));
+    }
+    site.swarm(100, 0..40 * HOUR, |site, client, at| site.log(at, client, "Orders/3.0", "POST /login", ""));
+    let stops_it = |alert: &&Alert| alert.rules.iter().any(|rule| rule.user_agents.contains(&browser("Chrome", 32)));
+    let first = site.scan().iter().find(stops_it).map(|alert| since_start(&alert.window.end));
+    assert!(first.is_some_and(|at| at <= 35 * HOUR + 15 * MINUTE), "{first:?}");
 }

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::campaigns::stuffing;
-use super::site::{HOME, Site};
+use super::site::{HOME, Site, browser};
 use super::{Story, assert_silent};
 use crate::base::time::{HOUR, MINUTE, Millis};
 
@@ -79,6 +79,38 @@ fn a_crawler_is_not_named_for_a_sites_old_links_and_a_scanner_with_its_name_is()
             let client = if is_from_one_network { format!("192.0.2.{number}") } else { site.address() };
             let gone = ["news", "shop", "blog", "wiki", "help", "jobs"].map(|it| format!("/{it}/old-{number} 404"));
             site.visit(&client, "Finderbot/2.1", 27 * HOUR..28 * HOUR, &gone);
+        }
+        site.scan().last().map_or(0, |alert| alert.member_count)
+    };
+    assert_eq!([true, false].map(named), [0, 30]);
+}
+
+#[test]
+fn an_app_that_gives_a_browsers_agent_on_some_phones_is_not_named() {
+    let mut site = Site::new(30, 100);
+    site.swarm(3000, 0..30 * HOUR, |site, user, at| {
+        let agent = if site.rng.random_bool(0.1) { browser("Safari", 4) } else { "Stickers/2.1".to_owned() };
+        site.log(at, user, &agent, "POST /account/create", "");
+    });
+    assert_silent(&site.scan());
+}
+
+#[test]
+fn an_update_that_changes_an_apps_name_is_no_rotation() {
+    let mut site = Site::new(30, 100);
+    site.swarm(300, 27 * HOUR..28 * HOUR, |site, user, at| {
+        ["Orders/3.0", "okhttp/4"].into_iter().for_each(|agent| site.log(at, user, agent, "POST /api/seen", ""));
+    });
+    assert_silent(&site.scan());
+}
+
+#[test]
+fn a_page_load_that_is_split_over_one_network_is_a_crawlers_and_over_many_a_pools() {
+    let named = |is_from_one_network: bool| {
+        let mut site = Site::new(30, 100);
+        for number in 0..30 {
+            let client = if is_from_one_network { format!("192.0.2.{number}") } else { site.address() };
+            site.log(27 * HOUR, &client, &browser("Chrome", 41), &format!("/photos/{number}.jpg"), HOME);
         }
         site.scan().last().map_or(0, |alert| alert.member_count)
     };

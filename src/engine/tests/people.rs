@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::campaigns::stuffing;
 use super::site::{HOME, Site, browser};
-use super::{Story, assert_silent};
+use super::{Story, assert_silent, since_start};
 use crate::base::time::{HOUR, MINUTE, Millis, SECOND};
 use crate::config::Kind;
 use crate::incident::alert::{Rule, State};
@@ -141,4 +141,33 @@ fn no_rule_on_reading_is_offered_until_enough_people_have_been_seen() {
         !rules(&site).is_empty()
     });
     assert_eq!(has_rules, [false, true]);
+}
+
+#[test]
+fn visitors_who_stay_long_are_no_crowd() {
+    let mut site = Site::new(0, 0);
+    site.swarm(3000, 0..5 * HOUR, |site, reader, at| {
+        let agent = site.common_browser();
+        site.browse(reader, &agent, at..at + 1, &["/".into()]);
+        (1..60).for_each(|minute| site.log(at + minute * MINUTE, reader, &agent, "/live", HOME));
+    });
+    let notices = site.output().notices;
+    // In the first hours there is no past in which anybody has left.
+    assert_silent(&Vec::from_iter(notices.into_iter().filter(|it| since_start(&it.window.start) > 3 * HOUR)));
+}
+
+#[test]
+fn people_with_warm_caches_are_not_named_when_a_form_refuses_everybody() {
+    let mut site = Site::new(30, 100);
+    site.swarm(30 * 60, 0..30 * HOUR, |site, person, at| {
+        let status = if (27 * HOUR..28 * HOUR).contains(&at) { 401 } else { 302 };
+        let (agent, write) = (site.common_browser(), format!("POST /login {status}"));
+        if site.rng.random_bool(0.3) {
+            site.browse(person, &agent, at..at + 1, &["/".into()]);
+        }
+        for (step, request) in (0..).zip(["/", "/login", &write]) {
+            site.log(at + step * SECOND, person, &agent, request, HOME);
+        }
+    });
+    assert_silent(&site.scan());
 }

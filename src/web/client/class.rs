@@ -58,6 +58,10 @@ impl Classes {
         Self(self.0 | other.0)
     }
 
+    pub const fn without(self, class: Class) -> Self {
+        Self(self.0 & !(1 << class as u16))
+    }
+
     #[inline]
     pub fn has(self, class: Class) -> bool {
         self.0 & 1 << class as u16 != 0
@@ -105,14 +109,11 @@ impl Class {
             _ if session.assets == 0 && chosen().next().is_none() => Self::Unknown,
             // Mail services fetch pictures for their users, and give a browser's first word alone.
             _ if !session.agent.text.contains(' ') && !has(Purpose::Write) => Self::Program,
-            // A browser that shows a picture by itself names that as the referrer.
-            _ if chosen().any(|it| {
-                it.page.purpose == Purpose::LoneAsset && it.referrer == Referrer::SamePage && it.answer.is_success()
-            }) =>
-            {
-                Self::Unknown
+            _ if chosen().all(|step| step.page.purpose == Purpose::LoneAsset) => {
+                // A browser that shows a picture by itself names that as the referrer.
+                let is_shown = chosen().any(|step| step.referrer == Referrer::SamePage && step.answer.is_success());
+                if is_shown { Self::Unknown } else { Self::Stray }
             }
-            _ if chosen().all(|step| step.page.purpose == Purpose::LoneAsset) => Self::Stray,
             _ if session.assets > 0
                 || chosen().any(|it| it.page.purpose == Purpose::LoneAsset && !it.is_a_miss())
                 || has(Purpose::Icon) =>

@@ -241,7 +241,7 @@ impl Session {
 
     /// The steps that it chose to take from `moment` on, the latest first.
     pub fn chosen_since(&self, moment: Millis) -> impl Iterator<Item = &Step> + Clone {
-        self.steps.iter().rev().filter(move |step| step.last >= moment && step.page.is_chosen())
+        self.steps.iter().rev().take_while(move |step| step.last >= moment).filter(|step| step.page.is_chosen())
     }
 
     pub fn weight(&self) -> u32 {

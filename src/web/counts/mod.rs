@@ -3,4 +3,5 @@
 pub mod batches;
 pub mod row;
 pub mod sessions;
+mod sorted;
 pub mod table;

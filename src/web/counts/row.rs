@@ -49,6 +49,8 @@ pub enum View {
     Page,
     /// No row, but the clients that rPS and gPS find to follow one script.
     Script,
+    /// Those that write to one form under the names of different programs.
+    Rotation,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -84,12 +86,13 @@ impl View {
             Self::Program => "program",
             Self::Page => "page",
             Self::Script => "script",
+            Self::Rotation => "rotation",
         }
     }
 
     /// Whether its rows hold an act that is hostile by itself.
     pub fn is_of_acts(self) -> bool {
-        self <= Self::Load
+        self <= Self::Load || self == Self::Rotation
     }
 
     /// Whether its rows say only who reads, and not what harm that does.
@@ -114,7 +117,9 @@ impl Row {
             |key: fn(&Step) -> u64| member.steps.iter().find(|step| key(step) == self.key).map(|it| it.page.target());
         let path = || step(|step| step.page.path).map(|target| target.method_and_path().1.to_owned());
         match self.view {
-            View::Form | View::Refusals | View::Load | View::Section => step(|it| it.page.route).map(|it| it.route()),
+            View::Form | View::Refusals | View::Rotation | View::Load | View::Section => {
+                step(|it| it.page.route).map(|it| it.route())
+            }
             View::Misses if self.key != member.agent.family => path(),
             View::MissingPath => path(),
             View::Misses | View::Impostors | View::Agent | View::Program => Some(member.agent.text.to_string()),
@@ -130,6 +135,8 @@ impl Row {
 /// Writes the rows of what a session has done within `span` of its latest request.
 pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Filing>) {
     filings.clear();
+    // Nobody else is unknown in a user agent's row, so that count says how many named bots have the agent.
+    filings.extend(session.incident.map(|_| (View::Agent.row(session.agent.hash), Class::Unknown)));
     if class == Class::Unknown || session.incident.is_some() || session.is_verified == Some(true) {
         return filings.push((Row::SITE, Class::Unknown));
     }
@@ -154,6 +161,12 @@ pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Fil
         if step.agent.claim == Claim::Browser || !Classes::LIGHT.has(class) { class } else { Class::Program }
     };
     writes.clone().for_each(|step| add(View::Form, step.page.route, writer(step)));
+    let mut of_programs = writes.clone().filter(|step| step.agent.claim == Claim::Program);
+    if let Some(latest) = of_programs.next()
+        && of_programs.any(|step| step.page.route == latest.page.route && step.agent.maker != latest.agent.maker)
+    {
+        add(View::Rotation, latest.page.route, class);
+    }
     if !writes.clone().any(|step| step.answer.is_accepted()) {
         writes.filter(|step| step.answer.is_refusal()).for_each(|step| add(View::Refusals, step.page.route, class));
     }
@@ -186,7 +199,7 @@ pub fn file(session: &Session, class: Class, span: Millis, filings: &mut Vec<Fil
     let is_a_crawlers =
         !Classes::PEOPLE.has(class) && session.steps.iter().any(|step| step.agent.claim == Claim::Crawler);
     let reader = if has_seen_a_page && !is_a_crawlers { class } else { Class::Unknown };
-    add(View::Agent, session.agent.hash, if is_a_crawlers { Class::Unknown } else { class });
+    add(View::Agent, session.agent.hash, if is_a_crawlers { Class::Crawler } else { class });
     session.fingerprint.iter().for_each(|it| add(View::Fingerprint, hash::text(it) ^ session.agent.family, reader));
     (session.asn != 0).then(|| add(View::Network, session.asn.into(), reader));
     let reads = steps.filter(|step| step.page.purpose != Purpose::Write);

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::batches::Batches;
 use super::row::{self, Filing, Row};
+use super::sorted::Sorted;
 use super::table::{Census, Counts};
 use crate::base::hash;
 use crate::base::time::{self, Millis};
@@ -43,7 +44,7 @@ struct Slot {
 
 pub struct Sessions {
     /// By the pane in which each was last seen.
-    by_time: BTreeMap<(Millis, u64), Slot>,
+    by_time: BTreeMap<Millis, Sorted<Slot>>,
     panes: HashMap<u64, Millis>,
     pub counts: Counts,
     pub served: Served,
@@ -127,19 +128,23 @@ impl Sessions {
     }
 
     pub fn get(&self, id: u64) -> Option<&Client> {
-        self.by_time.get(&(*self.panes.get(&id)?, id)).map(|slot| &*slot.client)
+        self.by_time.get(self.panes.get(&id)?)?.get(id).map(|slot| &*slot.client)
+    }
+
+    fn slots(&self, moment: Millis) -> impl DoubleEndedIterator<Item = &Slot> + Clone {
+        self.by_time.range(moment..).rev().flat_map(|(_, slots)| slots.iter().rev())
     }
 
     /// Those last seen in a pane that begins at `moment` or later, the latest pane first.
     pub fn since(&self, moment: Millis) -> impl DoubleEndedIterator<Item = &Client> + Clone {
-        self.by_time.range((moment, 0)..).rev().map(|(_, slot)| &*slot.client)
+        self.slots(moment).map(|slot| &*slot.client)
     }
 
     /// As `since`, but only those that are in the row as one of these classes.
     pub fn in_row(&self, row: Row, classes: Classes, moment: Millis) -> impl Iterator<Item = &Client> {
         let mask = row.mask();
         let of_pane = move |(start, census): &(Millis, Census)| {
-            let slots = self.by_time.range((*start, 0)..=(*start, u64::MAX)).rev().map(|(_, slot)| slot);
+            let slots = self.by_time.get(start).into_iter().flat_map(|slots| slots.iter().rev());
             let clients = slots.filter(move |slot| slot.rows & mask == mask).map(|slot| &*slot.client);
             let is_in = move |client: &&Client| client.class_in(row).is_some_and(|class| classes.has(class));
             clients.filter(is_in).take(census.of(classes) as usize)
@@ -149,14 +154,13 @@ impl Sessions {
 
     /// As `since`, but only those that are wanted for their class, and for whether they are named.
     pub fn of_sort(&self, moment: Millis, is_wanted: impl Fn(Class, bool) -> bool) -> impl Iterator<Item = &Client> {
-        let slots = self.by_time.range((moment, 0)..).rev().map(|(_, slot)| slot);
-        slots.filter(move |slot| is_wanted(slot.class, slot.is_named)).map(|slot| &*slot.client)
+        self.slots(moment).filter(move |slot| is_wanted(slot.class, slot.is_named)).map(|slot| &*slot.client)
     }
 
     /// Those of the stored batch that begins at `start`.
     pub fn batch(&self, start: Millis) -> Vec<&Session> {
-        let panes = self.batches.panes(start);
-        self.by_time.range((panes.start, 0)..(panes.end, 0)).map(|(_, slot)| &slot.client.session).collect()
+        let slots = self.by_time.range(self.batches.panes(start)).flat_map(|(_, slots)| slots.iter());
+        slots.map(|slot| &slot.client.session).collect()
     }
 
     pub fn bytes(&self) -> usize {
@@ -190,6 +194,11 @@ impl Sessions {
         self.put(detection, client)
     }
 
+    /// Puts the sessions in order once a pane's visits are taken in. Nothing may be searched before.
+    pub fn finish_taking_in(&mut self, pane: Millis) {
+        self.by_time.range_mut(pane..).for_each(|(_, slots)| slots.merge());
+    }
+
     /// Batches must come oldest first.
     pub fn restore(&mut self, detection: &Detection, batch: Millis, session: Session) {
         let id = hash::text(&session.name);
@@ -208,7 +217,11 @@ impl Sessions {
 
     fn take_out(&mut self, id: u64) -> Option<Box<Client>> {
         let pane = self.panes.remove(&id)?;
-        let client = self.by_time.remove(&(pane, id))?.client;
+        let slots = self.by_time.get_mut(&pane)?;
+        let client = slots.remove(id)?.client;
+        if slots.is_empty() {
+            self.by_time.remove(&pane);
+        }
         self.counts.remove(&client.filings, pane, client.session.weight());
         self.batches.remove(pane);
         self.bytes -= client.bytes;
@@ -227,12 +240,8 @@ impl Sessions {
         client.bytes = client.session.bytes().max(detection.budget.sessions() / detection.limits.columns);
         self.bytes += client.bytes;
         self.panes.insert(client.id, pane);
-        let slot = self.by_time.entry((pane, client.id)).or_insert(Slot {
-            rows: 0,
-            class: Class::Unknown,
-            is_named: false,
-            client,
-        });
+        let slots = self.by_time.entry(pane).or_default();
+        let slot = slots.insert(client.id, Slot { rows: 0, class: Class::Unknown, is_named: false, client });
         slot.update();
         &slot.client
     }
@@ -247,7 +256,7 @@ impl Sessions {
     /// Changes a session, but not when it was last seen.
     pub fn amend(&mut self, detection: &Detection, id: u64, change: impl FnOnce(&mut Session)) {
         let Some(&pane) = self.panes.get(&id) else { return };
-        let Some(slot) = self.by_time.get_mut(&(pane, id)) else { return };
+        let Some(slot) = self.by_time.get_mut(&pane).and_then(|slots| slots.get_mut(id)) else { return };
         let client = &mut slot.client;
         self.counts.remove(&client.filings, pane, client.session.weight());
         let incident = client.session.incident;
@@ -275,7 +284,8 @@ impl Sessions {
 
     /// Lets go of those last seen before `moment`, which is where a stored batch may begin.
     pub fn expire(&mut self, moment: Millis) {
-        while let Some(&(_, id)) = self.by_time.keys().next().filter(|first| first.0 < moment) {
+        let old = self.by_time.range(..moment).flat_map(|(_, slots)| slots.iter());
+        for id in Vec::from_iter(old.map(|slot| slot.client.id)) {
             self.take_out(id).inspect(|client| self.forget(client));
         }
     }

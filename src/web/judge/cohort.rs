@@ -61,12 +61,13 @@ impl View {
         let rendered = Classes::of(&[Class::Rendered]);
         match self {
             Self::Accounts | Self::Account | Self::Impostors | Self::Load => Classes::KNOWN,
-            Self::Refusals | Self::Misses => Classes::LIGHT.and(Classes::STRAY).and(Classes::PROGRAMS),
+            Self::Refusals => Self::Misses.suspects().and(Classes::of(&[Class::Linked])),
+            Self::Misses => Classes::LIGHT.and(Classes::STRAY).and(Classes::PROGRAMS),
             Self::Agent => Classes::LIGHT.and(Classes::STRAY).and(rendered),
             Self::Fingerprint | Self::Network => Classes::LIGHT.and(rendered),
             Self::MissingPath => Classes::of(&[Class::Bare, Class::Referred, Class::Stray]),
             Self::Form | Self::Section | Self::Site | Self::Script => Classes::LIGHT,
-            Self::Program => Classes::PROGRAMS,
+            Self::Program | Self::Rotation => Classes::PROGRAMS,
             Self::Page => Classes::PEOPLE,
         }
     }
@@ -97,7 +98,7 @@ impl Cohort {
         // A campaign that was always there is no surge. Where the act is the proof, that is no reason to wait.
         let may_stand = match view {
             View::Accounts | View::Account | View::Form | View::MissingPath | View::Impostors => true,
-            View::Refusals | View::Load | View::Page | View::Program => false,
+            View::Refusals | View::Rotation | View::Load | View::Page | View::Program => false,
             View::Misses if row == Row::ALL_MISSES => false,
             View::Misses => true,
             _ => stage == Stage::Opening && (!has_history || case.now - since >= case.detection.longest().size),
@@ -181,6 +182,16 @@ impl<'a> Weighing<'a> {
         Ok(Self { case, row, past, others, others_before, unseen: f32::from(stage == Stage::Opening) })
     }
 
+    /// Two requests forge a followed link. People who are refused with a warm cache come with others who load assets,
+    /// in the ratio that the form or the site has shown before.
+    fn have_forged_links(&self, refused: &Census) -> bool {
+        let (before, betters) = (&self.others_before.census, Class::Linked.betters());
+        let of_the_form = before[Class::Linked] as f32 / (before.of(betters) + 1.0);
+        let odds = self.case.baseline.browsers.odds(Class::Linked).max(of_the_form);
+        let innocent = self.case.strictness().times_innocent * odds * (refused.of(betters) + 1.0);
+        refused[Class::Linked] as f32 >= innocent.max(tuning::CLIENTS_OF_AN_ATTACK)
+    }
+
     /// The classes that stand out from `start` on, and by how many clients they exceed what that takes.
     fn weigh(&self, suspects: Classes, start: Millis, census: &Census, length: f32) -> (Classes, f32) {
         let times = self.case.strictness().times_innocent;
@@ -190,6 +201,7 @@ impl<'a> Weighing<'a> {
             let odds =
                 (failed_before + GIVING_UP * CLIENTS_OF_A_PRIOR) / (all_before - failed_before + CLIENTS_OF_A_PRIOR);
             let accepted = others().all() as f32 - census.all() as f32;
+            let suspects = if self.have_forged_links(census) { suspects } else { suspects.without(Class::Linked) };
             return (suspects, census.of(suspects) - times * odds.min(GIVING_UP) * accepted);
         }
         if !self.row.view.is_of_browsers() {

@@ -21,7 +21,9 @@ use crate::web::tuning::*;
 fn has_an_excuse(case: &Case, client: &Client) -> bool {
     let session = &client.session;
     let is_in_trouble = case.baseline.troubles.overlap(session.last..session.last);
-    is_in_trouble || trouble::is_a_customer(session) || case.unseen.has(client.id)
+    // Pages are cheap to ask for, so those who only follow links are weighed as a cohort instead.
+    let is_a_customer = client.class != Class::Linked && trouble::is_a_customer(session);
+    is_in_trouble || is_a_customer || case.unseen.has(client.id)
 }
 
 pub fn is_guessing(case: &Case, client: &Client) -> bool {
@@ -57,8 +59,13 @@ fn probes_of<'a>(case: &'a Case, client: &'a Client) -> impl Iterator<Item = &'a
     let served = &case.sessions.served;
     // A crawler follows every old link that it has, wherever that leads.
     let is_telling = |step: &Step| step.agent.claim != Claim::Crawler || step.answer == Answer::Missing;
+    let is_a_way_in = |step: &Step| {
+        let people = || case.sessions.counts.row(View::Page.row(step.page.identity)).total.of(Classes::PEOPLE);
+        step.answer == Answer::Redirected && (step.page.target().is_home() || people() > 0.0)
+    };
     client.session.steps.iter().filter(move |step| {
-        step.is_a_miss() && is_telling(step) && served.clients(&step.page) == 0 && !served.has_section(step)
+        let is_unknown = || served.clients(&step.page) == 0 && !served.has_section(step) && !is_a_way_in(step);
+        step.is_a_miss() && is_telling(step) && is_unknown()
     })
 }
 
@@ -92,9 +99,11 @@ pub fn is_probing(case: &Case, row: Row, client: &Client) -> bool {
             let fellows = case.sessions.counts.row(View::Misses.row(client.session.agent.family));
             (fellows.total - fellows.since(case.now - case.detection.windows[0].size)).all() == 0
         }
+        _ if row == Row::ALL_MISSES => true,
+        Class::Program => is_all_it_does(case, row) && probes_of(case, client).all(|it| it.answer != Answer::Failed),
         _ => {
-            row == Row::ALL_MISSES
-                || (is_all_it_does(case, row) && probes_of(case, client).all(|it| it.answer != Answer::Failed))
+            let fellows = case.sessions.counts.row(View::Agent.row(client.session.agent.hash)).total;
+            fellows.of(Classes::PEOPLE) == 0.0 && fellows.of(Classes::LIGHT) >= CLIENTS_OF_AN_ATTACK
         }
     };
     2 * probes_of(case, client).count() > misses && !is_in_trouble && is_enough() && !case.unseen.has(client.id)
@@ -117,7 +126,12 @@ pub fn probes<'a>(case: &Case, cohort: &Cohort, members: Vec<&'a Client>) -> Res
     let [denied, paths] =
         [denied.map(|it| it.page.path).collect::<HashSet<_>>(), steps().map(|it| it.page.path).collect()];
     let sections: HashSet<&str> = steps().map(|step| step.page.target().section()).collect();
-    let is_from_all_over = sections.len() >= SECTIONS_OF_A_SCAN;
+    // A protocol's clients say what they are, and dead links are followed from somewhere and at all times.
+    let is_a_burst_of_posers = cohort.has_surged
+        && case.now - cohort.since <= case.detection.windows[0].size
+        && 2 * members.iter().filter(|member| member.class == Class::Bare).count() > members.len()
+        && denied.len() >= PATHS_OF_A_PROBER;
+    let is_from_all_over = sections.len() >= if is_a_burst_of_posers { PATHS_OF_A_PROBER } else { SECTIONS_OF_A_SCAN };
     let is_timely = cohort.row != Row::ALL_MISSES || case.now - cohort.since <= case.detection.hold();
     let is_a_scan = is_timely && (is_from_all_over || (are_heavy && denied.len() >= PATHS_OF_A_SCAN));
     if !is_a_scan {

@@ -11,6 +11,7 @@ pub mod manner;
 mod notice;
 mod posing;
 pub mod proof;
+mod rotation;
 mod sweep;
 
 use self::case::Case;
@@ -38,8 +39,11 @@ pub fn judge<'a>(case: &Case<'a>, row: Row, since: Millis) -> Result<Finding<'a>
         View::Misses => failing::probes(case, &cohort, members),
         View::Impostors => Ok(posing::impostors(&cohort, members)),
         View::Load => flood::judge(case, &cohort, members),
-        View::Program => Ok(sweep::judge(case, &cohort, &members).unwrap_or_else(|| notice::judge(&cohort, members))),
-        View::Page => Ok(notice::judge(&cohort, members)),
+        View::Program => {
+            sweep::judge(case, &cohort, &members).map_or_else(|| notice::judge(case, &cohort, members), Ok)
+        }
+        View::Page => notice::judge(case, &cohort, members),
+        View::Rotation => rotation::judge(case, &cohort, members),
         _ => posing::judge(case, &cohort, members),
     }
 }
@@ -59,13 +63,14 @@ fn members<'a>(case: &Case<'a>, cohort: &Cohort) -> Vec<&'a Client> {
         !matches!(row.view, View::Accounts | View::Account | View::Impostors | View::Program | View::Page);
     let is_member = |client: &&Client| match row.view {
         View::Accounts | View::Account | View::Impostors | View::Program | View::Page => true,
-        View::Refusals => failing::is_guessing(case, client),
+        View::Refusals | View::Rotation => failing::is_guessing(case, client),
         View::Misses => failing::is_probing(case, row, client),
         View::Load => flood::is_flooding(case, row, client),
         _ => posing::is_posing(case, row, client),
     };
-    case.sessions
-        .in_row(row, classes, since)
-        .filter(|it| is_member(it) && !(may_be_shut_out && case.is_shut_out(it)))
-        .collect()
+    let mut members = Vec::new();
+    // A loop from within is far quicker over nested iterators.
+    case.sessions.in_row(row, classes, since).for_each(|client| members.push(client));
+    members.retain(|it| is_member(it) && !(may_be_shut_out && case.is_shut_out(it)));
+    members
 }

@@ -12,12 +12,12 @@ use super::proof::{Doubt, Finding, Proof};
 use super::sweep;
 use crate::base::time::{DAY, MINUTE, Millis};
 use crate::config::Kind;
-use crate::web::baseline::trouble;
 use crate::web::client::class::{Class, Classes};
 use crate::web::client::session::Step;
 use crate::web::counts::row::{Row, View};
 use crate::web::counts::sessions::Client;
-use crate::web::request::cell::Referrer;
+use crate::web::request::cell::{Answer, Referrer};
+use crate::web::request::network::network;
 use crate::web::request::page::Purpose;
 use crate::web::tuning::*;
 
@@ -57,7 +57,11 @@ pub fn is_posing(case: &Case, row: Row, client: &Client) -> bool {
         }
         // Assets with no page are those of a person whose address has changed.
         _ if client.class == Class::Rendered && steps().next().is_none() => true,
-        _ => is_refreshing(client) || steps().any(was_let_down),
+        _ => {
+            // The site may block a user agent by means of its own, and a person who has it then shows no more.
+            let is_turned_away = |step: &Step| step.answer == Answer::Refused && step.page.target().is_home();
+            is_refreshing(client) || steps().any(|step| was_let_down(step) || is_turned_away(step))
+        }
     };
     !has_an_excuse && !case.unseen.has(client.id)
 }
@@ -76,9 +80,11 @@ pub fn judge<'a>(case: &Case, cohort: &Cohort, members: Vec<&'a Client>) -> Resu
     let (view, count) = (cohort.row.view, members.len());
     let named_so = members.iter().filter(|client| client.session.agent.has_own_name);
     // An app may give a browser's agent on some phones, and its own on the others.
-    let customers = members.iter().filter(|member| trouble::is_a_customer(&member.session)).count();
-    let is_an_app = view == View::Form && 2 * customers > count && cohort.census[Class::Program] as usize > count;
-    if is_an_app || (2 * most_common(named_so.map(|it| it.session.agent.family)) > count && view != View::MissingPath) {
+    let is_served = |step: &Step| step.page.route == cohort.row.key && step.answer.is_success();
+    let served = members.iter().filter(|member| member.session.steps.iter().any(is_served)).count();
+    let is_an_app = view == View::Form && 2 * served > count && cohort.census[Class::Program] as usize > count;
+    let has_own_name = 2 * most_common(named_so.map(|it| it.session.agent.family)) > count;
+    if is_an_app || (has_own_name && view != View::MissingPath && !has_the_agent_of_bots(case, cohort)) {
         return sweep::judge(case, cohort, &members).ok_or(Doubt::SaysWhatItIs);
     }
     let label = cohort.row.label(&members[0].session);
@@ -113,10 +119,16 @@ fn readers<'a>(
         && !cohort.classes.has(Class::Rendered);
     // A mailing is checked within hours, and a tab keeps its address. Strangers who come day after day are a pool.
     let days: HashSet<Millis> = members.iter().map(|member| member.session.first.div_euclid(DAY)).collect();
-    let is_a_standing_pool = cohort.row.view == View::Agent
-        && days.len() >= DAYS_OF_A_STANDING_POOL
-        && cohort.census.of(Classes::PEOPLE) == 0.0
-        && breadth(case, &members) > 1;
+    let is_a_standing_pool = has_the_agent_of_bots(case, cohort)
+        || (cohort.row.view == View::Agent
+            && days.len() >= DAYS_OF_A_STANDING_POOL
+            // Mail readers give an old browser's agent, and fetch the pictures of each day's mail.
+            && !(2 * members.iter().filter(|member| member.class == Class::Stray).count() > members.len())
+            && cohort.census.of(Classes::PEOPLE) == 0.0
+            && breadth(case, &members) > 1);
+    if is_a_renderer(&members) {
+        return Err(Doubt::Harmless);
+    }
     let mut by_manner = BTreeMap::<Manners, Vec<&Client>>::new();
     members.iter().for_each(|&member| by_manner.entry(Manners::of(case, member)).or_default().push(member));
     if !is_a_standing_pool {
@@ -146,6 +158,21 @@ fn readers<'a>(
         if pages > 1 { format!("{}; most of their requests are spread over {pages} pages", lie.1) } else { lie.1 },
     );
     Ok(Finding { manners, ..cohort.finding(kind, members, vec![lie]) })
+}
+
+/// Whether the cohort's user agent is one that named bots have, and no person.
+fn has_the_agent_of_bots(case: &Case, cohort: &Cohort) -> bool {
+    let all = case.sessions.counts.row(cohort.row).total;
+    cohort.row.view == View::Agent && all[Class::Unknown] as f32 >= CLIENTS_OF_A_SWEEP && all.of(Classes::PEOPLE) == 0.0
+}
+
+/// Search engines and link previews fetch a page's parts as a browser, each from another address of their own networks.
+fn is_a_renderer(members: &[&Client]) -> bool {
+    let asks_for_assets = |member: &&&Client| matches!(member.class, Class::Stray | Class::Token);
+    let networks: HashSet<_> = members.iter().map(|member| network(&member.session.name, 24, 48)).collect();
+    2 * members.iter().filter(asks_for_assets).count() > members.len()
+        && CLIENTS_OF_A_CRAWLERS_NETWORK * networks.len() <= members.len()
+        && (members.len() as f32) < CLIENTS_OF_A_BORROWED_NAME
 }
 
 fn most_common(values: impl Iterator<Item = u64>) -> usize {

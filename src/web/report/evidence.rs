@@ -44,7 +44,7 @@ pub fn portrait(case: &Case, campaign: &Campaign) -> Portrait {
         intensity: 0,
         action: wording::action(*kind, tally),
         manner: wording::manner(*kind, tally).to_owned(),
-        reason: wording::reason(campaign.comparison, campaign.doubt.as_deref()),
+        reason: wording::reason(tally.members, campaign.comparison, campaign.doubt.as_deref()),
         score: likeness.scores.gps.filter(|&score| score > 0.0).or(likeness.scores.rps).unwrap_or(0.0),
         strength: likeness.strength,
         evidence: Evidence {

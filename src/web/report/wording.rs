@@ -46,7 +46,11 @@ pub fn action(kind: Kind, tally: &Tally) -> String {
             format!("write to forms, most often by {}", shown(write.0))
         }
         (Kind::Scan, _) if has_one_path => format!("probe for {first}"),
-        (Kind::Scan, _) => format!("probe for paths that the site does not serve, such as {first}"),
+        // Scanners fetch the home page too, which the site does serve.
+        (Kind::Scan, _) => match paths.iter().find(|path| !Target(path.0).is_home()) {
+            Some(path) => format!("probe for paths that the site does not serve, such as {}", shown(path.0)),
+            None => "probe for paths that the site does not serve".to_owned(),
+        },
         _ if paths.is_empty() => "each fetch an asset or two, and no page".to_owned(),
         _ if has_one_path => format!("request {first} alike"),
         _ if !is_scattered(tally) => format!("request the same pages, led by {first}"),
@@ -64,10 +68,13 @@ pub fn manner(kind: Kind, tally: &Tally) -> &'static str {
     }
 }
 
-pub fn reason(comparison: Option<Comparison>, doubt: Option<&str>) -> String {
+pub fn reason(members: u64, comparison: Option<Comparison>, doubt: Option<&str>) -> String {
     match (doubt, comparison.and_then(|comparison| Some((comparison.present, comparison.usual?)))) {
         (Some(doubt), _) => format!("no alert, because {doubt}"),
-        (None, Some((present, usual))) if 2.0 * usual <= present => format!("{usual:.0} is usual"),
+        (None, Some((present, usual))) if 2.0 * usual <= present.min(members as f64) => format!("{usual:.0} is usual"),
+        (None, Some((present, usual))) if 2.0 * usual <= present => {
+            format!("{present:.0} did much the same, where {usual:.0} is usual")
+        }
         (None, Some(_)) => "this has gone on for some time".to_owned(),
         (None, None) => "history is too short to say what is usual".to_owned(),
     }

@@ -57,7 +57,9 @@ impl<'a> Sample<'a> {
             let members = 1 + requests().zip(requests().skip(1)).filter(|(a, b)| a.1 != b.1).count();
             // A method alone would stop whatever the site does next.
             let is_blanket = pattern.place == Place::Anywhere && pattern.sender == Sender::Anyone;
-            !is_blanket && members >= MEMBERS_OF_A_RULE && requests().map(|it| it.2).sum::<f32>() >= LEAST_COVER
+            let is_risky = pattern.place == Place::Anywhere && members < MEMBERS_OF_A_WIDE_RULE;
+            let least = if is_risky { COVER_OF_A_WIDE_RULE } else { LEAST_COVER };
+            !is_blanket && members >= MEMBERS_OF_A_RULE && requests().map(|it| it.2).sum::<f32>() >= least
         };
         let mut worthy = Vec::from_iter(all.into_values());
         worthy.retain_mut(is_worthy);

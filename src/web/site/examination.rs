@@ -191,7 +191,9 @@ impl Site {
         let mut rows = Vec::from_iter(
             rows.into_iter().map(|row| (row, size(row))).filter(|it| it.1 >= case.least(it.0.view, case.now)),
         );
-        rows.sort_unstable_by_key(|&(row, size)| (row.view, row == Row::ALL_MISSES, Reverse(size as u64), row.key));
+        rows.sort_unstable_by_key(|&(row, size)| {
+            (!row.view.is_of_acts(), row.view, row == Row::ALL_MISSES, Reverse(size as u64), row.key)
+        });
         rows.into_iter().map(|it| it.0).collect()
     }
 

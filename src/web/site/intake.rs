@@ -109,6 +109,7 @@ impl Site {
                 }
             }
         });
+        sessions.finish_taking_in(start);
         traffic.all += visits.omissions.iter().map(|omission| omission.requests).sum::<u64>();
         for (number, members) in going_on {
             tracker.admit(number, members, start..now);

@@ -84,7 +84,13 @@ fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
     let (now, detection) = (case.now, case.detection);
     // Rules are for new addresses, since the list stops the others.
     let has_grown = campaign.gained >= campaign.rules_due - campaign.rules_wait;
-    let (mut withdraws, is_due) = (campaign.rules.withdraw_unsafe(), now >= campaign.rules_due && has_grown);
+    // A swarm that joins a slow campaign must not wait as long as that does.
+    let has_doubled = campaign.last_trial.0 > 0 && campaign.tally.members >= 2 * campaign.last_trial.0;
+    if has_doubled && campaign.rules_wait > case.detection.windows[0].size {
+        (campaign.rules_due, campaign.rules_wait) = (now, FIRST_WAIT_FOR_RULES);
+    }
+    let is_due = now >= campaign.rules_due && (has_grown || has_doubled);
+    let mut withdraws = campaign.rules.withdraw_unsafe();
     if !(withdraws || is_due) {
         return;
     }
@@ -99,6 +105,8 @@ fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
         withdraws |= finds_harm;
         campaign.last_trial = (campaign.tally.members, sample.cover(rules.patterns()));
         better = Some(rules);
+    } else if is_due && has_doubled {
+        campaign.last_trial.0 = campaign.tally.members;
     }
     let gain = better.as_ref().map_or(0.0, |rules| sample.cover(rules.patterns()) - cover);
     if withdraws || gain >= COVER_WORTH_A_RECORD {
