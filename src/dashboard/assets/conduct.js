@@ -17,6 +17,7 @@ const VIEWS = {
   account: "Fail on one account",
   form: "Send one form",
   refusals: "Are refused at one form",
+  rotation: "Send one form under the names of different programs",
   misses: "Mostly ask for what they do not get",
   "missing path": "Are denied one path",
   impostors: "Borrow a crawler's name",

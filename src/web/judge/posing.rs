@@ -123,7 +123,7 @@ fn readers<'a>(
         || (cohort.row.view == View::Agent
             && days.len() >= DAYS_OF_A_STANDING_POOL
             // Mail readers give an old browser's agent, and fetch the pictures of each day's mail.
-            && !(2 * members.iter().filter(|member| member.class == Class::Stray).count() > members.len())
+            && 2 * members.iter().filter(|member| member.class == Class::Stray).count() <= members.len()
             && cohort.census.of(Classes::PEOPLE) == 0.0
             && breadth(case, &members) > 1);
     if is_a_renderer(&members) {
