@@ -233,6 +233,8 @@ pub const RATE_OF_A_SERIOUS_LOAD: f32 = 20.0;
 
 /// With fewer people to try a rule on, one that hits none may still hit several in a hundred.
 pub const PEOPLE_FOR_RULES: usize = 100;
+/// A browser's release is current for about so many weeks.
+pub const HORIZONS_OF_A_BROWSER: i64 = 4;
 /// The share of the people and honest programs that an incident's rules may hit.
 pub const MOST_COLLATERAL: f32 = 0.001;
 /// Of those that may be bots or idle tabs, a rule may hit this share of the members that it stops.
@@ -257,5 +259,7 @@ pub const AMPLE_COVER: f32 = 0.95;
 pub const COVER_WORTH_A_RECORD: f32 = 0.1;
 /// Rules that still cover as much are tried anew only for a group that has grown by so much.
 pub const GROWTH_WORTH_A_TRIAL: f32 = 1.3;
+/// So many new members may be a wave of their own, which a large campaign's rules do not stop.
+pub const MEMBERS_OF_A_WAVE: u64 = 60;
 /// Rules are worked out again after so long, and then three times as long each time.
 pub const FIRST_WAIT_FOR_RULES: Millis = MINUTE;

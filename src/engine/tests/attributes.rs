@@ -72,6 +72,18 @@ fn a_pool_with_a_fingerprint_or_a_network_of_its_own_gets_a_rule_on_that() {
 }
 
 #[test]
+fn a_rule_needs_no_fingerprint_where_a_user_agent_is_enough() {
+    let mut site = Site::new(30, 100);
+    site.swarm(500, 27 * HOUR..28 * HOUR, |site, bot, at| {
+        site.log(at, bot, &super::site::browser("Firefox", 62), "POST /login 401", "");
+    });
+    site.lines.iter_mut().for_each(|line| line.attributes.fingerprint = "t13_usual");
+    let story = Story::only(site.scan());
+    let last = story.0.iter().rfind(|alert| alert.state != State::Closed).unwrap();
+    assert_eq!((last.rules.len(), last.attribute_rules.len()), (1, 0));
+}
+
+#[test]
 fn a_browsers_new_release_changes_its_fingerprint_and_is_nothing() {
     let mut site = Site::new(32, 300);
     for line in &mut site.lines {

@@ -288,3 +288,30 @@ fn a_swarm_that_joins_a_slow_campaign_gets_its_rule_at_once() {
     let first = site.scan().iter().find(stops_it).map(|alert| since_start(&alert.window.end));
     assert!(first.is_some_and(|at| at <= 35 * HOUR + 15 * MINUTE), "{first:?}");
 }
+
+#[test]
+fn a_botnet_with_an_address_every_few_hours_gets_a_rule_from_its_whole_week() {
+    let mut site = Site::new(9 * 24, 5);
+    stuffing(&mut site, 9, 26 * HOUR..27 * HOUR);
+    for turn in 4..27 {
+        let (bot, at) = (site.address(), turn * 8 * HOUR);
+        site.log(at, &bot, &browser("Firefox", 62), "POST /login 401", "");
+        site.log(at, &bot, &browser("Firefox", 62), "POST /xmlrpc 401", "");
+    }
+    let stops_it = |alert: &Alert| alert.rules.iter().any(|rule| rule.path.as_deref() == Some("/xmlrpc"));
+    assert!(site.scan().iter().any(stops_it));
+}
+
+#[test]
+fn a_bot_that_follows_a_link_on_its_way_to_the_form_does_not_undo_the_rule() {
+    let (mut site, agent) = (Site::new(40, 10), browser("Firefox", 62));
+    site.swarm(200, 26 * HOUR..40 * HOUR, |site, bot, at| site.log(at, bot, &agent, "POST /login", ""));
+    site.swarm(2, 30 * HOUR..31 * HOUR, |site, bot, at| {
+        let page = site.any_page();
+        for (delay, request, referrer) in [(0, "/", ""), (SECOND, &page, HOME), (2 * SECOND, "POST /login", "")] {
+            site.log(at + delay, bot, &agent, request, referrer);
+        }
+    });
+    let story = Story::only(site.scan());
+    assert!(story.0.iter().filter(|alert| alert.state == State::Updated).all(|alert| !alert.rules.is_empty()));
+}

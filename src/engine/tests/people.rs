@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::campaigns::stuffing;
 use super::site::{HOME, Site, browser};
 use super::{Story, assert_silent, since_start};
-use crate::base::time::{HOUR, MINUTE, Millis, SECOND};
+use crate::base::time::{DAY, HOUR, MINUTE, Millis, SECOND};
 use crate::config::Kind;
 use crate::incident::alert::{Rule, State};
 
@@ -141,6 +141,25 @@ fn no_rule_on_reading_is_offered_until_enough_people_have_been_seen() {
         !rules(&site).is_empty()
     });
     assert_eq!(has_rules, [false, true]);
+}
+
+#[test]
+fn a_small_site_gets_a_rule_once_enough_people_have_come_without_the_user_agent() {
+    let has_rules = [31, 101].map(|version| {
+        let mut site = Site::new(20 * 24, 0);
+        site.swarm(200, 0..20 * DAY, |site, person, at| {
+            // Those with the later version have all left before the last week.
+            let (page, agent) =
+                (site.any_page(), browser("Chrome", if at % 9 == 0 && at < 9 * DAY { 101 } else { 100 }));
+            site.browse(person, &agent, at..at + MINUTE, &["/".to_owned(), page]);
+        });
+        site.swarm(2000, 10 * DAY..20 * DAY, |site, bot, at| {
+            let page = site.any_page();
+            site.log(at, bot, &browser("Chrome", version), &page, "");
+        });
+        site.scan().iter().any(|alert| !alert.rules.is_empty() && since_start(&alert.window.end) < 15 * DAY)
+    });
+    assert_eq!(has_rules, [true, false]);
 }
 
 #[test]

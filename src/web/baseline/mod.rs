@@ -1,6 +1,7 @@
 //! What a site knows of itself: how its browsers behave, how busy it is, and when it was in trouble.
 
 pub mod browsers;
+pub mod departed;
 pub mod traffic;
 pub mod trouble;
 pub mod unseen;
@@ -16,13 +17,14 @@ pub struct Baseline {
     /// Whether any request has had a user agent.
     pub has_agents: bool,
     pub browsers: browsers::Browsers,
+    pub departed: departed::Departed,
     pub traffic: traffic::Traffic,
     pub troubles: trouble::Troubles,
 }
 
 impl Baseline {
     pub fn new(began: Millis) -> Self {
-        let (browsers, traffic, troubles) = Default::default();
-        Self { began, has_agents: false, browsers, traffic, troubles }
+        let (browsers, departed, traffic, troubles) = Default::default();
+        Self { began, has_agents: false, browsers, departed, traffic, troubles }
     }
 }

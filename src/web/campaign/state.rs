@@ -9,7 +9,7 @@ use super::tally::Tally;
 use crate::base::time::Millis;
 use crate::config::{Detection, Kind};
 use crate::incident::Comparison;
-use crate::web::client::class::Classes;
+use crate::web::client::class::{Class, Classes};
 use crate::web::counts::row::{Row, View};
 use crate::web::counts::sessions::Client;
 use crate::web::counts::table::Counts;
@@ -79,7 +79,10 @@ impl Watch {
             View::Section | View::Site | View::Program | View::Script => false,
             View::Misses => self.row != Row::ALL_MISSES,
             view if view.is_of_readers() => {
-                counts.row(self.row).total.of(Classes::PEOPLE) * MEMBERS_TO_A_PERSON <= self.members as f32
+                // A pool that renders would count its own newcomers as people. But people do update to any user agent.
+                let is_own = view != View::Agent && self.classes.has(Class::Rendered);
+                let people = if is_own { Class::Rendered.betters() } else { Classes::PEOPLE };
+                counts.row(self.row).total.of(people) * MEMBERS_TO_A_PERSON <= self.members as f32
             }
             _ => true,
         }

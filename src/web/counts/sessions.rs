@@ -282,11 +282,11 @@ impl Sessions {
         }
     }
 
-    /// Lets go of those last seen before `moment`, which is where a stored batch may begin.
-    pub fn expire(&mut self, moment: Millis) {
+    /// Lets go of those last seen before `moment`, which is where a stored batch may begin. Shows each.
+    pub fn expire(&mut self, moment: Millis, mut show: impl FnMut(&Client)) {
         let old = self.by_time.range(..moment).flat_map(|(_, slots)| slots.iter());
         for id in Vec::from_iter(old.map(|slot| slot.client.id)) {
-            self.take_out(id).inspect(|client| self.forget(client));
+            self.take_out(id).inspect(|client| self.forget(client)).inspect(|client| show(client));
         }
     }
 

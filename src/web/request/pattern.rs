@@ -178,8 +178,8 @@ impl<T: AsRef<str>> Pattern<T> {
         })
     }
 
-    /// The more conditions, the fewer people it can hit. Every proxy can apply one without attributes.
-    pub fn narrowness(&self) -> usize {
+    /// The more conditions, the fewer people it can hit. Then comes one without attributes, which any proxy applies.
+    pub fn narrowness(&self) -> (usize, bool) {
         let of_place = match &self.place {
             Place::Anywhere => 0,
             Place::Parameter(_) => 1,
@@ -191,7 +191,8 @@ impl<T: AsRef<str>> Pattern<T> {
             Sender::Fingerprint(_) | Sender::Network(_) => 1,
             Sender::Agent(_) | Sender::FingerprintAndAgent(..) => 2,
         };
-        of_place + of_sender + usize::from(self.no_referrer)
+        let is_plain = matches!(self.sender, Sender::Anyone | Sender::Agent(_));
+        (of_place + of_sender + usize::from(self.no_referrer), is_plain)
     }
 
     pub fn map<'a, U>(&'a self, text: impl Fn(&'a str) -> U) -> Pattern<U> {

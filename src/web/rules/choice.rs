@@ -3,12 +3,14 @@
 use foldhash::{HashMap, HashSet};
 
 use super::trial::{self, Trial};
+use crate::base::hash;
 use crate::base::time::Millis;
 use crate::web::campaign::rules::{Rule, Rules};
 use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
-use crate::web::counts::row::Row;
+use crate::web::counts::row::{Row, View};
 use crate::web::counts::sessions::Sessions;
+use crate::web::judge::case::Case;
 use crate::web::judge::proof::Proof;
 use crate::web::request::pattern::{Outline, Pattern, Place, Sender};
 use crate::web::tuning::*;
@@ -27,7 +29,8 @@ impl<'a> Sample<'a> {
         let since = campaign.tally.span.map_or(Millis::MAX, |active| active.1 - span);
         let members = sessions
             .of_sort(since, |_, is_named| is_named)
-            .filter(|client| client.session.incident == Some(campaign.incident));
+            .filter(|client| client.session.incident == Some(campaign.incident))
+            .take(campaign.tally.members as usize);
         let steps = members.flat_map(|client| {
             let steps =
                 client.session.steps.iter().rev().filter(move |step| step.last >= since).take(STEPS_OF_A_MEMBER);
@@ -46,7 +49,7 @@ impl<'a> Sample<'a> {
     }
 
     /// Each pattern that stops a fair share, with the places of the requests that it stops.
-    fn candidates(&self) -> Vec<(Pattern<&'a str>, Vec<u32>)> {
+    fn candidates(&self, sessions: &Sessions) -> Vec<(Pattern<&'a str>, Vec<u32>)> {
         let mut all = HashMap::<u64, (Pattern<&str>, Vec<u32>)>::default();
         for (place, request) in (0..).zip(&self.requests) {
             request.0.each_pattern(|it| all.entry(it.key()).or_insert((it, Vec::new())).1.push(place));
@@ -57,7 +60,10 @@ impl<'a> Sample<'a> {
             let members = 1 + requests().zip(requests().skip(1)).filter(|(a, b)| a.1 != b.1).count();
             // A method alone would stop whatever the site does next.
             let is_blanket = pattern.place == Place::Anywhere && pattern.sender == Sender::Anyone;
-            let is_risky = pattern.place == Place::Anywhere && members < MEMBERS_OF_A_WIDE_RULE;
+            // If people have the user agent, the trial will show whether they have it with that fingerprint.
+            let people = |agent| sessions.counts.row(View::Agent.row(hash::text(agent))).total.of(Classes::PEOPLE);
+            let is_well_tried = matches!(pattern.sender, Sender::FingerprintAndAgent(_, agent) if people(agent) > 0.0);
+            let is_risky = pattern.place == Place::Anywhere && members < MEMBERS_OF_A_WIDE_RULE && !is_well_tried;
             let least = if is_risky { COVER_OF_A_WIDE_RULE } else { LEAST_COVER };
             !is_blanket && members >= MEMBERS_OF_A_RULE && requests().map(|it| it.2).sum::<f32>() >= least
         };
@@ -69,7 +75,8 @@ impl<'a> Sample<'a> {
 }
 
 /// Also says whether one of the campaign's present rules has turned out to hit people or honest programs.
-pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rules, bool) {
+pub fn choose(case: &Case, campaign: &Campaign, sample: &Sample) -> (Rules, bool) {
+    let sessions = case.sessions;
     // With too few people to try rules on, it is safe only to stop one form or probe, for those unlike a browser there.
     let has_one_aim = [Proof::Guesses, Proof::Probes].iter().any(|proof| campaign.proofs.contains_key(proof));
     let is_narrow = |it: &Pattern<&str>| {
@@ -77,9 +84,16 @@ pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rul
         let is_of_a_path = matches!(it.place, Place::Path(path) if path != "/");
         has_one_aim && is_of_a_path && (has_an_agent || (it.no_referrer && it.method != "GET"))
     };
-    let people = sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE);
-    let mut candidates = sample.candidates();
-    candidates.retain(|candidate| people >= PEOPLE_FOR_RULES as f32 || is_narrow(&candidate.0));
+    // Those who left long before the campaign had older browsers, and say nothing of its user agents.
+    let began = campaign.opened.max(case.now - HORIZONS_OF_A_BROWSER * case.detection.horizon());
+    let departed = |pattern: &Pattern<&str>| match pattern.sender {
+        Sender::Agent(agent) => case.baseline.departed.all_without(hash::text(agent), began - case.detection.horizon()),
+        _ => 0,
+    };
+    let is_tried = |it: &Pattern<&str>, people: usize| people + departed(it) >= PEOPLE_FOR_RULES || is_narrow(it);
+    let people = sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE) as usize;
+    let mut candidates = sample.candidates(sessions);
+    candidates.retain(|candidate| is_tried(&candidate.0, people));
     // The group's next burst may be like an earlier one, which the sample no longer shows.
     let present = Vec::from_iter(campaign.rules.patterns().map(|pattern| pattern.map(|text| text)));
     let absent = present.iter().filter(|&it| candidates.iter().all(|known| known.0 != *it));
@@ -101,10 +115,11 @@ pub fn choose(sessions: &Sessions, campaign: &Campaign, sample: &Sample) -> (Rul
         pattern.method == "GET" && matches!(pattern.sender, Sender::Agent(_)) && hits > Some(most)
     };
     let is_common = Vec::from_iter(candidates.iter().map(|candidate| is_common(&candidate.0)));
+    let is_tried = Vec::from_iter(candidates.iter().map(|candidate| is_tried(&candidate.0, trial.people)));
     let is_safe = |place: usize, already: &HashSet<u64>| {
         let hit = &trial.hits[place].legitimate;
         is_precise[place]
-            && (trial.people >= PEOPLE_FOR_RULES || is_narrow(&candidates[place].0))
+            && is_tried[place]
             && !is_common[place]
             && hit.len() <= most
             && already.len() + hit.iter().filter(|it| !already.contains(it)).count() <= most

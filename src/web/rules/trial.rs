@@ -4,15 +4,17 @@ use std::cell::Cell;
 
 use foldhash::HashMap;
 
+use crate::base::hash;
 use crate::base::time::Millis;
 use crate::web::campaign::state::Campaign;
-use crate::web::client::class::Classes;
+use crate::web::client::class::{Class, Classes};
 use crate::web::client::session::{Session, Step};
-use crate::web::counts::row::Row;
+use crate::web::counts::row::{Row, View};
 use crate::web::counts::sessions::{Client, Sessions};
+use crate::web::request::cell::Referrer;
 use crate::web::request::page::Purpose;
 use crate::web::request::pattern::{Outline, Pattern, Place};
-use crate::web::tuning::STEPS_TRIED;
+use crate::web::tuning::{CLIENTS_OF_A_SWEEP, MEMBERS_TO_A_PERSON, STEPS_TRIED};
 
 /// What a client that no incident has named is to a campaign's rules.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +31,21 @@ pub fn outline<'a>(session: &'a Session, step: &'a Step) -> Outline<'a> {
     Outline { page: &step.page, agent: &step.agent, referrer: step.referrer, fingerprint, asn: session.asn }
 }
 
+/// A browser that sends a referrer with a link sends one with a form too. A bot may follow a link on its way there.
+fn writes_as_a_member(client: &Client, campaign: &Campaign) -> bool {
+    let is_blind = |step: &&Step| step.page.purpose == Purpose::Write && step.referrer == Referrer::Absent;
+    let is_as_members = |step: &Step| {
+        campaign.tally.agents.has(step.agent.hash) && campaign.tally.deeds.has(hash::text(step.page.target().path()))
+    };
+    client.class == Class::Linked && client.session.steps.iter().filter(is_blind).any(is_as_members)
+}
+
+/// Whether named bots far outnumber the people with its user agent, so that a doubtful client is one more of them.
+fn has_the_agent_of_bots(sessions: &Sessions, client: &Client) -> bool {
+    let all = sessions.counts.row(View::Agent.row(client.session.agent.hash)).total;
+    all[Class::Unknown] as f32 >= CLIENTS_OF_A_SWEEP.max(MEMBERS_TO_A_PERSON * all.of(Classes::PEOPLE))
+}
+
 impl Bystander {
     /// None for a member of any incident, and for one that is about to join this one. `resembles` is `Campaign`'s.
     pub fn of(client: &Client, campaign: &Campaign, resembles: impl FnOnce() -> bool) -> Option<Self> {
@@ -41,7 +58,9 @@ impl Bystander {
         // A pool that renders looks like people until it is counted in the campaign's rows.
         match () {
             () if session.is_verified == Some(true) => Some(Self::HonestProgram),
-            () if Classes::PEOPLE.has(client.class) && !is_in_its_rows => Some(Self::Person),
+            () if Classes::PEOPLE.has(client.class) && !is_in_its_rows && !writes_as_a_member(client, campaign) => {
+                Some(Self::Person)
+            }
             () if Classes::PROGRAMS.has(client.class) && session.steps.iter().any(|it| it.answer.is_success()) => {
                 Some(Self::HonestProgram)
             }
@@ -115,7 +134,8 @@ impl Trial {
         for client in clients.take(if patterns.is_empty() { 0 } else { 2 * STEPS_TRIED }) {
             let resembles =
                 || client.filings().iter().any(|(row, class)| watched.get(row).is_some_and(|it| it.has(*class)));
-            let sort = Bystander::of(client, campaign, resembles);
+            let sort = Bystander::of(client, campaign, resembles)
+                .filter(|&sort| sort != Bystander::Doubtful || !has_the_agent_of_bots(sessions, client));
             let Some((sort, room)) = sort.map(|it| (it, &room[it as usize])).filter(|it| it.1.get() > 0) else {
                 continue;
             };

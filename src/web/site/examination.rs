@@ -14,6 +14,7 @@ use crate::web::campaign::matching;
 use crate::web::campaign::state::Campaign;
 use crate::web::client::class::Classes;
 use crate::web::counts::row::{Row, View};
+use crate::web::counts::sessions::Client;
 use crate::web::report::split;
 use crate::web::tuning::{PANES_OF_A_BATCH, time_to_load};
 use crate::web::{judge, script};
@@ -89,7 +90,12 @@ impl Site {
             return None;
         }
         self.expired_until = self.expired_until.max(time::floor(now - detection.horizon(), detection.pane));
-        self.sessions.expire(self.expired_until);
+        self.sessions.expire(self.expired_until, |Client { class, session, .. }| {
+            if Classes::PEOPLE.has(*class) && session.incident.is_none() {
+                baseline.departed.add(session.last, session.agent.hash);
+            }
+        });
+        baseline.departed.trim(self.sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE) as usize);
         self.sessions.batches.join(now, detection.pane);
         self.unseen.forget_before(self.expired_until);
         baseline.troubles.forget_before(self.expired_until);

@@ -85,27 +85,29 @@ fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
     // Rules are for new addresses, since the list stops the others.
     let has_grown = campaign.gained >= campaign.rules_due - campaign.rules_wait;
     // A swarm that joins a slow campaign must not wait as long as that does.
-    let has_doubled = campaign.last_trial.0 > 0 && campaign.tally.members >= 2 * campaign.last_trial.0;
-    if has_doubled && campaign.rules_wait > case.detection.windows[0].size {
+    let (members, covered) = campaign.last_trial;
+    let has_swelled = members > 0 && campaign.tally.members >= members + members.min(MEMBERS_OF_A_WAVE);
+    if has_swelled && campaign.rules_wait > case.detection.windows[0].size {
         (campaign.rules_due, campaign.rules_wait) = (now, FIRST_WAIT_FOR_RULES);
     }
-    let is_due = now >= campaign.rules_due && (has_grown || has_doubled);
+    let is_due = now >= campaign.rules_due && (has_grown || has_swelled);
     let mut withdraws = campaign.rules.withdraw_unsafe();
     if !(withdraws || is_due) {
         return;
     }
-    let sample = Sample::of(case.sessions, campaign, detection.longest().size);
+    let sample = Sample::of(case.sessions, campaign, detection.horizon());
     let (cover, mut better) = (sample.cover(campaign.rules.patterns()), None);
-    // A trial is costly, and much the same group gives much the same rules.
-    let (members, covered) = campaign.last_trial;
-    let has_changed = campaign.tally.members as f32 >= GROWTH_WORTH_A_TRIAL * members as f32
-        || cover + COVER_WORTH_A_RECORD <= covered;
+    // A trial is costly, and much the same group gives much the same rules, until the site's other clients change.
+    let has_changed = has_swelled
+        || campaign.tally.members as f32 >= GROWTH_WORTH_A_TRIAL * members as f32
+        || cover + COVER_WORTH_A_RECORD <= covered
+        || campaign.rules_wait >= detection.longest().size;
     if is_due && cover < AMPLE_COVER && has_changed {
-        let (rules, finds_harm) = choice::choose(case.sessions, campaign, &sample);
+        let (rules, finds_harm) = choice::choose(case, campaign, &sample);
         withdraws |= finds_harm;
         campaign.last_trial = (campaign.tally.members, sample.cover(rules.patterns()));
         better = Some(rules);
-    } else if is_due && has_doubled {
+    } else if is_due && has_swelled {
         campaign.last_trial.0 = campaign.tally.members;
     }
     let gain = better.as_ref().map_or(0.0, |rules| sample.cover(rules.patterns()) - cover);
