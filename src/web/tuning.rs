@@ -259,7 +259,8 @@ pub const AMPLE_COVER: f32 = 0.95;
 pub const COVER_WORTH_A_RECORD: f32 = 0.1;
 /// Rules that still cover as much are tried anew only for a group that has grown by so much.
 pub const GROWTH_WORTH_A_TRIAL: f32 = 1.3;
-/// So many new members may be a wave of their own, which a large campaign's rules do not stop.
+/// So many new members, and such a share, may be a wave of their own, which a large campaign's rules do not stop.
 pub const MEMBERS_OF_A_WAVE: u64 = 60;
+pub const SHARE_OF_A_WAVE: f32 = 0.1;
 /// Rules are worked out again after so long, and then three times as long each time.
 pub const FIRST_WAIT_FOR_RULES: Millis = MINUTE;

@@ -86,7 +86,8 @@ fn renew_rules(case: &Case, campaign: &mut Campaign, incident: &mut Incident) {
     let has_grown = campaign.gained >= campaign.rules_due - campaign.rules_wait;
     // A swarm that joins a slow campaign must not wait as long as that does.
     let (members, covered) = campaign.last_trial;
-    let has_swelled = members > 0 && campaign.tally.members >= members + members.min(MEMBERS_OF_A_WAVE);
+    let wave = members.min(MEMBERS_OF_A_WAVE).max((SHARE_OF_A_WAVE * members as f32) as u64);
+    let has_swelled = members > 0 && campaign.tally.members >= members + wave;
     if has_swelled && campaign.rules_wait > case.detection.windows[0].size {
         (campaign.rules_due, campaign.rules_wait) = (now, FIRST_WAIT_FOR_RULES);
     }
