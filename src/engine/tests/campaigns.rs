@@ -303,6 +303,13 @@ fn a_botnet_with_an_address_every_few_hours_gets_a_rule_from_its_whole_week() {
 }
 
 #[test]
+fn a_slow_botnet_that_comes_to_an_old_site_was_not_there_from_the_start() {
+    let mut site = Site::new(20 * 24, 5);
+    stuffing(&mut site, 40, 10 * DAY..20 * DAY);
+    assert!(Story::only(site.scan()).0.iter().all(|alert| !alert.standing));
+}
+
+#[test]
 fn a_bot_that_follows_a_link_on_its_way_to_the_form_does_not_undo_the_rule() {
     let (mut site, agent) = (Site::new(40, 10), browser("Firefox", 62));
     site.swarm(200, 26 * HOUR..40 * HOUR, |site, bot, at| site.log(at, bot, &agent, "POST /login", ""));
@@ -314,4 +321,20 @@ fn a_bot_that_follows_a_link_on_its_way_to_the_form_does_not_undo_the_rule() {
     });
     let story = Story::only(site.scan());
     assert!(story.0.iter().filter(|alert| alert.state == State::Updated).all(|alert| !alert.rules.is_empty()));
+}
+
+#[test]
+fn a_sudden_swarm_of_all_user_agents_is_no_part_of_a_pool_with_one() {
+    let mut site = Site::new(60, 100);
+    let mut sweep = |count, during, version: fn(&mut Site) -> usize| {
+        site.swarm(count, during, |site, bot, at| {
+            let (agent, page) = (browser("Chrome", version(site)), site.any_page());
+            site.log(at, bot, &agent, &page, "");
+        })
+    };
+    let pool = sweep(600, 26 * HOUR..56 * HOUR, |_| 31);
+    let swarm = sweep(300, 50 * HOUR..51 * HOUR, |site| site.rng.random_range(1000..900_000));
+    let shares = |story: &Story| [&pool, &swarm].map(|bots| 2 * story.named().intersection(bots).count() > bots.len());
+    let shares = std::collections::BTreeSet::from_iter(Story::all(site.scan()).iter().map(shares));
+    assert_eq!(shares, [[false, true], [true, false]].into());
 }

@@ -78,13 +78,19 @@ fn acts_alike(campaign: &Campaign, finding: &Finding, detection: &Detection, now
     let is_like_it = |watch: &Watch| watch.row.view != View::Script && watch.manners.meets(finding.manners);
     let is_a_swarm = finding.row.view != View::Script && campaign.watches.iter().any(is_like_it);
     let has_its_sections = || share(&|step| campaign.tally.templates.has(step.page.route)) > 0.5;
+    // Most scrapers read the same sections. A pool that was there long before a campaign is no part of it, and nor is a
+    // crowd of all user agents that meets a pool with a few of its own.
+    let is_older = campaign.tally.span.is_some_and(|span| finding.since + detection.longest().size < span.0);
+    let is_wider = matches!(finding.row.view, View::Section | View::Site)
+        && campaign.watches.iter().all(|watch| watch.row.view == View::Agent)
+        && share(&|step| campaign.tally.agents.has(step.agent.hash)) <= 0.5;
     // Impostors are proven one by one, and are no part of a swarm that happens to read the same pages.
     let is_apart = finding.row.view == View::Impostors || campaign.watches(View::Impostors.row(0));
     is_concurrent
         && !is_apart
         && match (campaign.kind, finding.kind) {
             (Kind::Scrape, Kind::Scrape) | (Kind::Scan, Kind::Scan) if is_a_swarm => {
-                began_together || has_its_sections()
+                began_together || (has_its_sections() && !is_older && !is_wider)
             }
             (Kind::Scrape, Kind::Scrape) => began_together && (has_its_paths() || has_its_sections()),
             // Of those that come for a form, some are denied it and some get to write.

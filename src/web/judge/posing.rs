@@ -231,5 +231,8 @@ fn lie(case: &Case, cohort: &Cohort) -> String {
     let (with_the_sign, usual) =
         (cohort.census.of(class.betters()), 100.0 / (1.0 + case.baseline.browsers.odds(class)));
     let all = cohort.census.of(cohort.classes) + with_the_sign;
-    format!("of {all} such clients that claim to be browsers, {with_the_sign} {sign}, as {usual:.0}% of the site's do")
+    let own = format!("of {all} such clients that claim to be browsers, {with_the_sign} {sign}");
+    // With hardly any people, the odds are only the prior's.
+    let people = case.sessions.counts.row(Row::SITE).total.of(Classes::PEOPLE);
+    if people < PEOPLE_TO_COMPARE_WITH { own } else { format!("{own}, where {usual:.0}% of the site's do") }
 }

@@ -6,7 +6,7 @@ use super::wording;
 use crate::base::time::{self, Millis};
 use crate::incident::Portrait;
 use crate::incident::alert::{Conduct, ConductComparison, Evidence, RequestCount, Row, WebEvidence, rounded};
-use crate::web::campaign::state::Campaign;
+use crate::web::campaign::state::{Campaign, Watch};
 use crate::web::campaign::tally::Tally;
 use crate::web::client::class::Classes;
 use crate::web::judge::case::Case;
@@ -100,5 +100,7 @@ pub fn rows(campaign: &Campaign) -> Vec<Row> {
     let mut watches = Vec::from_iter(&campaign.watches);
     watches.sort_by_key(|watch| std::cmp::Reverse(watch.members));
     let rows = watches.into_iter().take(MOST_ROWS_SHOWN);
-    rows.map(|it| Row { view: it.row.view.name().to_owned(), value: it.label.clone(), members: it.members }).collect()
+    // A member that comes back after its session has expired is found again.
+    let members = |watch: &Watch| watch.members.min(campaign.tally.members as usize);
+    rows.map(|it| Row { view: it.row.view.name().to_owned(), value: it.label.clone(), members: members(it) }).collect()
 }

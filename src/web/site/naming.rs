@@ -92,7 +92,8 @@ impl Site {
             is_loose: false,
             signature: Signature::Requests(signature),
             baseline: None,
-            is_standing: finding.is_standing,
+            // The week's stretch has no history even on an old site, where a slow group did not come with the stream.
+            is_standing: finding.is_standing && since <= self.baseline.began + longest.size,
             window: start..now,
             active: start..seen,
             // Every window gets one more look at the group before its incident closes.
