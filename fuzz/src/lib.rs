@@ -6,7 +6,7 @@
 pub mod base;
 #[path = "../../src/decode/mod.rs"]
 pub mod decode;
-#[path = "../../src/web/url.rs"]
+#[path = "../../src/web/request/url.rs"]
 mod url;
 
 /// Only what reading takes of these two.
@@ -27,9 +27,15 @@ pub mod files {
 pub mod config {
     mod input;
     mod registry_url;
+    mod sensitivity;
+    mod site;
 
     pub use input::*;
     pub use registry_url::RegistryUrl;
+    pub use sensitivity::Sensitivity;
+    pub use site::*;
+
+    pub struct NetworkNames(pub std::sync::Arc<dyn Fn(&str) -> Option<String> + Send + Sync>);
 
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub enum Profile {
