@@ -40,8 +40,8 @@ fn writes_as_a_member(client: &Client, campaign: &Campaign) -> bool {
     client.class == Class::Linked && client.session.steps.iter().filter(is_blind).any(is_as_members)
 }
 
-/// Whether named bots far outnumber the people with its user agent, so that a doubtful client is one more of them.
-fn has_the_agent_of_bots(sessions: &Sessions, client: &Client) -> bool {
+/// Whether named bots far outnumber the people with its user agent, so that a doubtful client is one more bot.
+fn has_an_agent_mostly_of_bots(sessions: &Sessions, client: &Client) -> bool {
     let all = sessions.counts.row(View::Agent.row(client.session.agent.hash)).total;
     all[Class::Unknown] as f32 >= CLIENTS_OF_A_SWEEP.max(MEMBERS_TO_A_PERSON * all.of(Classes::PEOPLE))
 }
@@ -135,7 +135,7 @@ impl Trial {
             let resembles =
                 || client.filings().iter().any(|(row, class)| watched.get(row).is_some_and(|it| it.has(*class)));
             let sort = Bystander::of(client, campaign, resembles)
-                .filter(|&sort| sort != Bystander::Doubtful || !has_the_agent_of_bots(sessions, client));
+                .filter(|&sort| sort != Bystander::Doubtful || !has_an_agent_mostly_of_bots(sessions, client));
             let Some((sort, room)) = sort.map(|it| (it, &room[it as usize])).filter(|it| it.1.get() > 0) else {
                 continue;
             };
